@@ -1,0 +1,192 @@
+package stanzatext
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"slices"
+	"strconv"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
+
+// A nature is what the protocol puts in an element.
+type nature uint8
+
+const (
+	unknownNature nature = iota
+	binary
+	// ascii is base64 or JSON that is itself the content on the wire.
+	ascii
+	// decimal is a number in digits, which would pass for hex.
+	decimal
+)
+
+func natureOf(tag string) nature {
+	switch tag {
+	case "te", "te2", "rte", "capability", "token", "auth_token", "enc", "device-identity", "privacy",
+		"tctoken", "registration", "identity", "signature", "routing_info":
+		return binary
+	case "key", "hbh_key", "voip_settings":
+		return ascii
+	case "warp_mi_tag_len":
+		return decimal
+	}
+	return unknownNature
+}
+
+// rawText reads content up to the element's closing tag, whatever brackets it holds.
+func (p *parser) rawText(node *event.Node) error {
+	rest := p.rest()
+	for end := 0; ; end++ {
+		distance := bytes.IndexByte(rest[end:], '<')
+		if distance < 0 {
+			return errEnd
+		}
+		end += distance
+		if hasPrefix(rest[end:], "</") && hasPrefix(rest[end+2:], node.Tag) && hasPrefix(rest[end+2+len(node.Tag):], ">") {
+			p.setContent(node, rest[:end])
+			p.pos += end
+			return nil
+		}
+	}
+}
+
+// typedText reads text up to the next tag. It is content if it is all that the element holds,
+// and otherwise a remark.
+func (p *parser) typedText(node *event.Node) {
+	start := p.pos
+	for p.pos++; p.pos < len(p.text); p.pos++ {
+		if p.text[p.pos] == '<' && (p.has("</") || p.has("<!") || opensElement(p.rest())) {
+			break
+		}
+	}
+	text := bytes.TrimSpace(p.text[start:p.pos])
+	isContent := len(node.Children) == 0 && !opensElement(p.rest())
+	if isContent {
+		p.setContent(node, text)
+	} else if bytes.ContainsAny(text, `"'`) && bytes.HasSuffix(text, []byte(">")) {
+		p.sawQuote = true
+	}
+	if hasEllipsis(text) && (!isContent || natureOf(node.Tag) == unknownNature) {
+		node.Cut = true
+	}
+}
+
+// sizeComment reads a comment. As an element's only content, it stands for bytes that are not shown.
+func (p *parser) sizeComment(node *event.Node) error {
+	inside, err := p.comment()
+	if err != nil || len(node.Children) > 0 || node.Size != 0 {
+		return err
+	}
+	digits, isSize := bytes.CutSuffix(bytes.TrimSpace(inside), []byte(" bytes"))
+	size, notNumber := strconv.ParseUint(string(digits), 10, 31)
+	if node.Size = int(size); !isSize || notNumber != nil {
+		node.Size = event.SizeUnknown
+	}
+	return nil
+}
+
+func (p *parser) characterData(node *event.Node) error {
+	inside, err := p.between("<![CDATA[", "]]>")
+	node.Data, node.Size = bytes.Clone(inside), len(inside)
+	return err
+}
+
+func (p *parser) setContent(node *event.Node, text []byte) {
+	// On a single line, the spaces around printable bytes are part of them.
+	if p.dialect.Content > TextOrHex || bytes.IndexByte(text, '\n') >= 0 {
+		text = bytes.TrimSpace(text)
+	}
+	var data []byte
+	switch kind := natureOf(node.Tag); {
+	case p.dialect.Content == Hex, p.dialect.Content == TextOrHex && kind != decimal:
+		data = fromHex(text)
+	case p.dialect.Content == Base64:
+		data = fromBase64(text)
+	case p.dialect.Content == Guessed:
+		var known bool
+		if data, known = guess(text, kind); !known {
+			node.Data, node.Size = nil, event.SizeUnknown
+			return
+		}
+	}
+	switch {
+	case data != nil:
+	case p.dialect.Escaped:
+		data = []byte(p.unescape(string(text)))
+	default:
+		data = bytes.Clone(text)
+	}
+	node.Data, node.Size = data, len(data)
+}
+
+// guess decodes typed content. It returns nil data for text that stands for itself.
+func guess(text []byte, kind nature) (data []byte, known bool) {
+	switch {
+	case hasPrefix(text, `{"`), hasPrefix(text, "{&quot;"), string(text) == "{}":
+		return nil, !hasEllipsis(text)
+	case kind == decimal:
+		return nil, !isPlaceholder(text)
+	}
+	if data = fromHex(text); data != nil {
+		return data, true
+	}
+	if isPlaceholder(text) {
+		return nil, false
+	}
+	data = fromBase64(text)
+	switch {
+	case kind == binary:
+		return data, data != nil
+	case kind == ascii && (hasPrefix(data, "{") || fromBase64(data) != nil):
+		return data, true
+	}
+	return nil, true
+}
+
+// isPlaceholder recognises {this}, [this], THIS, this_too and anything shortened with an ellipsis.
+func isPlaceholder(text []byte) bool {
+	if len(text) == 0 || hasEllipsis(text) || bytes.ContainsAny(text[:1], "{[(<&*") {
+		return true
+	}
+	if bytes.Contains(text, []byte("PLACEHOLDER")) || bytes.Contains(text, []byte("REDACTED")) {
+		return true
+	}
+	isWord := !slices.ContainsFunc(text, func(c byte) bool { return !isLetter(c) && c != '-' && c != ' ' })
+	return isWord && (bytes.Equal(text, bytes.ToUpper(text)) || bytes.Equal(text, bytes.ToLower(text)))
+}
+
+func hasEllipsis(text []byte) bool {
+	return bytes.Contains(text, []byte("…")) || bytes.Contains(text, []byte("..."))
+}
+
+// fromHex returns nil unless text is hex, of either case and perhaps wrapped.
+func fromHex(text []byte) []byte {
+	if len(text) == 0 || !isHexDigit(text[0]) {
+		return nil
+	}
+	data, err := hex.AppendDecode(nil, withoutSpace(text))
+	if err != nil {
+		return nil
+	}
+	return data
+}
+
+// fromBase64 returns nil unless text is padded base64, perhaps wrapped.
+func fromBase64(text []byte) []byte {
+	data, err := base64.StdEncoding.AppendDecode(nil, withoutSpace(text))
+	if err != nil {
+		return nil
+	}
+	return data
+}
+
+func withoutSpace(text []byte) []byte {
+	if bytes.IndexByte(text, ' ') < 0 && bytes.IndexByte(text, '\n') < 0 {
+		return text
+	}
+	return slices.DeleteFunc(bytes.Clone(text), isSpace)
+}
+
+func isHexDigit(c byte) bool { return isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }
