@@ -1,0 +1,91 @@
+// Package srtp derives a call's SSRCs and authentication keys, and verifies SRTP and SRTCP tags.
+// It never decrypts media.
+package srtp
+
+import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/sha1"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"io"
+
+	"golang.org/x/crypto/hkdf"
+)
+
+const (
+	masterKeySize  = 16
+	masterSaltSize = 14
+	masterSize     = masterKeySize + masterSaltSize
+
+	// The labels of RFC 3711, section 4.3.
+	rtpAuthLabel  = 1
+	rtcpAuthLabel = 4
+)
+
+// SSRC returns the SSRC of one of a participant's streams: slot 0 is audio and slot 2 video.
+// The participant id has the form "user:device@lid".
+func SSRC(callID, participantID string, slot int) uint32 {
+	salt := binary.LittleEndian.AppendUint32(nil, uint32(slot))
+	return binary.LittleEndian.Uint32(derive([]byte(callID), salt, participantID, 4))
+}
+
+// NewKeys returns the end-to-end keys of everything that the participant sends.
+func NewKeys(callKey []byte, participantID string) *Keys {
+	return fromMaster(derive(callKey, nil, participantID, masterSize))
+}
+
+// NewWarpKeys returns the keys of a client that makes the known mistake of tagging RTP with the
+// "warp auth key". Its SRTCP key is the right one.
+func NewWarpKeys(callKey []byte, participantID string) *Keys {
+	master := derive(callKey, nil, participantID, masterSize)
+	return newKeys(derive(callKey, nil, "warp auth key", sha256.Size), sessionKey(master, rtcpAuthLabel, sha1.Size))
+}
+
+// HopKeys returns the four sets of keys between a client and its relay, from the content of
+// <hbh_key>. It returns nil if that is not a 30-byte seed, bare or in base64 once or twice.
+func HopKeys(hbhKey []byte) []*Keys {
+	seed := hbhKey
+	for range 2 {
+		if len(seed) == masterSize {
+			break
+		}
+		var err error
+		if seed, err = base64.RawStdEncoding.AppendDecode(nil, bytes.TrimRight(seed, "= \r\n")); err != nil {
+			return nil
+		}
+	}
+	if len(seed) != masterSize {
+		return nil
+	}
+	var sets []*Keys
+	for _, purpose := range []string{"hbh srtp", "hbh srtcp", "uplink hbh srtcp", "downlink hbh srtcp"} {
+		salt := derive(seed[:masterSaltSize], nil, purpose+" salt", sha256.Size)
+		sets = append(sets, fromMaster(derive(seed[masterSaltSize:], salt, purpose+" key", masterSize)))
+	}
+	return sets
+}
+
+func fromMaster(master []byte) *Keys {
+	return newKeys(sessionKey(master, rtpAuthLabel, sha1.Size), sessionKey(master, rtcpAuthLabel, sha1.Size))
+}
+
+// derive is HKDF-SHA256.
+func derive(secret, salt []byte, info string, size int) []byte {
+	key := make([]byte, size)
+	_, _ = io.ReadFull(hkdf.New(sha256.New, secret, salt, []byte(info)), key) // fails only past 8160 bytes
+	return key
+}
+
+// sessionKey is the key derivation of RFC 3711, section 4.3, on a master key followed by its salt.
+func sessionKey(master []byte, label byte, size int) []byte {
+	block, _ := aes.NewCipher(master[:masterKeySize]) // the size is a valid one
+	var iv [aes.BlockSize]byte
+	copy(iv[:], master[masterKeySize:])
+	iv[7] ^= label
+	key := make([]byte, size)
+	cipher.NewCTR(block, iv[:]).XORKeyStream(key, key)
+	return key
+}
