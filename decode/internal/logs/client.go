@@ -1,0 +1,103 @@
+package logs
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+)
+
+// maxClients bounds the loggers of one log.
+const maxClients = 1 << 14
+
+// A client is one logger in the log: a module, a process or a browser tab.
+type client struct {
+	name   string
+	format *format
+
+	// What the lines read so far show.
+	shown    [2]bool // a stanza, by direction
+	revealed event.Blind
+	stamped  bool
+	parties  parties
+
+	// What has been delivered.
+	conn     *event.Conn
+	received bool
+}
+
+// begin starts the record of a stanza. The logger's name tells the clients of one origin apart.
+func (s *source) begin(f *format, l *line, logger []byte, when stamp.Stamp, dir event.Direction) record {
+	if len(s.partials) > 0 {
+		s.closePartial(l.Origin)
+	}
+	return record{client: s.client(f, l.Origin, logger, l.Number), line: l.Number, stamp: when, dir: dir}
+}
+
+// client returns a logger's client. Past the limit, loggers share one whose stanzas are refused.
+func (s *source) client(f *format, origin, logger []byte, line int) *client {
+	s.key = append(append(append(s.key[:0], f.name...), ' '), origin[:min(len(origin), maxHead)]...)
+	s.key = append(append(s.key, ' '), logger[:min(len(logger), maxHead)]...)
+	if c := s.clients[string(s.key)]; c != nil {
+		return c
+	}
+	if len(s.clients) == maxClients {
+		s.damage(line, fmt.Sprintf("the log has more than the limit of %d clients; this one is skipped", maxClients))
+		return &client{format: f}
+	}
+	c := &client{name: cmp.Or(s.opts.Folder, s.name) + ": " + string(bytes.Join(bytes.Fields(s.key), []byte(" "))), format: f}
+	s.clients[string(s.key)] = c
+	return c
+}
+
+func (c *client) refused() bool { return c.name == "" }
+
+func (c *client) blind() event.Blind {
+	blind := c.format.blind &^ c.revealed
+	if !c.shown[event.Sent] {
+		blind |= event.NoOwnAcks | event.NoFlow
+	}
+	if !c.shown[event.Received] {
+		blind |= event.NoServerAcks | event.NoFlow
+	}
+	if !c.stamped {
+		blind |= event.NoClock
+	}
+	return blind
+}
+
+// deliver emits one entry.
+func (s *source) deliver(e *entry) {
+	ev := &s.event
+	at := event.Location{Input: s.name, Line: e.line}
+	if e.assumed != "" {
+		s.note(event.Assumption, 0, e.assumed)
+	}
+	switch {
+	case e.emit != nil:
+		*ev = event.Event{Time: e.time, At: at}
+		e.emit(ev)
+		return
+	case e.client == nil:
+		return
+	}
+	c := e.client
+	if e.isLogin() && c.received {
+		*ev = event.Event{Kind: event.Closed, Time: e.time, At: at, Conn: c.conn}
+		s.sink.Emit(ev)
+		c.conn = nil
+	}
+	if c.conn == nil {
+		c.conn = &event.Conn{Client: c.name, Source: c.format.name, Logged: true}
+	}
+	c.received = c.received || (e.dir == event.Received && e.kind != event.Gap)
+	c.conn.Blind, c.conn.Resolution = c.blind(), time.Second
+	if c.stamped && s.queue.fractional {
+		c.conn.Resolution = time.Millisecond
+	}
+	*ev = event.Event{Kind: e.kind, Dir: e.dir, Time: e.time, At: at, Conn: c.conn, Node: e.node, Reason: e.reason}
+	s.sink.Emit(ev)
+}

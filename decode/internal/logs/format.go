@@ -1,0 +1,121 @@
+package logs
+
+import (
+	"bytes"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/lines"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+)
+
+// A format is what is fixed about one client's log.
+type format struct {
+	name    string
+	dialect stanzatext.Dialect
+	// blind is what the format leaves out. A client's log can prove otherwise: see reveals.
+	blind event.Blind
+	// reveals returns the blind spots that a stanza disproves. It may be nil.
+	reveals func(event.Direction, *event.Node) event.Blind
+	// tidy makes a stanza what it was on the wire. It may be nil.
+	tidy func(event.Direction, *event.Node)
+	// overtakes is true when received stanzas can be logged out of order.
+	overtakes bool
+	// advice says how to get stanzas into a log that has none.
+	advice string
+}
+
+// Readers return true for a line that is theirs. They are tried in order, and must turn other
+// lines down cheaply.
+var (
+	textReaders = []func(*source, *line) bool{
+		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord,
+	}
+	objectReaders = []func(*source, *line, jsonscan.Members) bool{
+		readDiag, readExtension, readPino, readZerologJSON,
+	}
+)
+
+// maxHead is how far into a line a logger's own words are looked for.
+const maxHead = 512
+
+// A line is a line of the log, split where a stanza would begin.
+type line struct {
+	*lines.Line
+	// head is the text before the first <. Formats are told apart by it alone, because what follows
+	// can hold a display name that imitates any of them.
+	head []byte
+	// body is the rest.
+	body []byte
+}
+
+func split(whole *lines.Line) line {
+	end := bytes.IndexByte(whole.Text, '<')
+	if end < 0 {
+		end = len(whole.Text)
+	}
+	return line{Line: whole, head: whole.Text[:min(end, maxHead)], body: whole.Text[end:]}
+}
+
+// stampIn returns the time in part of the line's head, or else the one that stood before the line.
+func (l *line) stampIn(text []byte) stamp.Stamp {
+	if own := stamp.Last(text); own.Kind != stamp.None {
+		return own
+	}
+	return l.Outer
+}
+
+// undirected stands in for a direction that the log does not give.
+const undirected event.Direction = 2
+
+// A record is the framing of one stanza.
+type record struct {
+	client *client
+	line   int
+	stamp  stamp.Stamp
+	dir    event.Direction
+}
+
+// A partial is a record that takes several lines.
+type partial interface {
+	// add offers it the next line from the same origin.
+	add(*source, *line) verdict
+	// close delivers what it holds, whole or not.
+	close(*source)
+}
+
+// A verdict is what a partial makes of a line.
+type verdict uint8
+
+const (
+	// foreign is other output, or the start of another record.
+	foreign verdict = iota
+	taken
+	// last is taken, and completes the record.
+	last
+)
+
+func contains(text []byte, part string) bool { return bytes.Contains(text, []byte(part)) }
+
+func hasPrefix(text []byte, prefix string) bool { return bytes.HasPrefix(text, []byte(prefix)) }
+
+func hasSuffix(text []byte, suffix string) bool { return bytes.HasSuffix(text, []byte(suffix)) }
+
+// closes reports whether text holds the closing tag of an element.
+func closes(text []byte, tag string) bool { return contains(text, "</"+tag+">") }
+
+// levelWord returns where the first level word in head begins and ends, or -1.
+func levelWord(head []byte) (start, end int) {
+	for i, c := range head {
+		if c < 'D' || c > 'W' || (i > 0 && head[i-1] != ' ' && head[i-1] != '[') {
+			continue
+		}
+		for _, level := range [...]string{"DEBUG", "INFO", "WARN", "ERROR", "TRACE"} {
+			if hasPrefix(head[i:], level) {
+				return i, i + len(level)
+			}
+		}
+	}
+	return -1, -1
+}

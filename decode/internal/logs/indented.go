@@ -1,0 +1,58 @@
+package logs
+
+import (
+	"bytes"
+
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+)
+
+// stanzaOrStart takes text that is a whole stanza, or the first line of one.
+func (s *source) stanzaOrStart(l *line, r record, text []byte) {
+	if s.chatter(r, text) {
+		return
+	}
+	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
+	switch {
+	case err != nil:
+		s.unreadable(r, err.Error())
+	case node.Cut && !l.TooLong:
+		s.open(l, &indented{record: r, tag: node.Tag, text: bytes.Clone(text)})
+	default:
+		s.node(r, node)
+	}
+}
+
+// indented is a stanza printed over several lines, of which only the first has the logger's prefix.
+type indented struct {
+	record
+	tag  string
+	text []byte
+}
+
+func (p *indented) add(_ *source, l *line) verdict {
+	if !continuesXML(p.text, bytes.TrimSpace(l.Text)) {
+		return foreign
+	}
+	p.text = append(append(p.text, '\n'), l.Text...)
+	if closes(l.Text, p.tag) {
+		return last
+	}
+	return taken
+}
+
+func (p *indented) close(s *source) { s.stanza(p.record, p.text) }
+
+// continuesXML tells the next line of an indented stanza from other output.
+func continuesXML(text, next []byte) bool {
+	if hasPrefix(next, "</") || hasPrefix(next, "<!--") || stanzatext.Tag(next) != nil {
+		return true
+	}
+	lastTag := text[bytes.LastIndexByte(text, '<')+1:]
+	if !contains(lastTag, ">") {
+		// A line break in a display name.
+		before, _, _ := bytes.Cut(next, []byte(`"`))
+		return len(before) < len(next) && !hasSuffix(before, "=") && !hasSuffix(before, "{") && contains(lastTag, ` notify="`)
+	}
+	inElement := !hasPrefix(lastTag, "/") && !hasSuffix(lastTag, "/>")
+	return inElement && len(next) > 0 && len(next)%2 == 0 && len(bytes.Trim(next, "0123456789abcdefABCDEF")) == 0
+}

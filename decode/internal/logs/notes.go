@@ -1,0 +1,64 @@
+package logs
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
+
+// maxDamageNotes is how many damaged lines are named. The rest are counted.
+const maxDamageNotes = 20
+
+// damage queues a note, so that the sink hears of it in the order of the log.
+func (s *source) damage(line int, text string) {
+	if s.damaged++; s.damaged <= maxDamageNotes {
+		s.push(entry{record: record{line: line}, emit: func(*event.Event) { s.note(event.Damage, line, text) }})
+	}
+}
+
+func (s *source) note(kind event.NoteKind, line int, text string) {
+	s.sink.Note(event.Note{Kind: kind, At: event.Location{Input: s.name, Line: line}, Text: text})
+}
+
+// advise says what the log as a whole lacks.
+func (s *source) advise() {
+	if more := s.damaged - maxDamageNotes; more > 0 {
+		s.note(event.Damage, 0, count(more, "more line")+" could not be read in full")
+	}
+	known := cmp.Or(s.format, s.suspected)
+	group := s.opts.Group
+	group.unfinished--
+	group.hasStanzas = group.hasStanzas || s.stanzas > 0
+	group.isDiag = group.isDiag || known == diag
+	switch {
+	case group.isDiag && !group.hasStanzas && group.unfinished == 0:
+		s.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: cmp.Or(s.opts.Folder, s.name)}, Text: diag.advice})
+	case known == nil, known == diag:
+	case s.format == nil:
+		s.note(event.Advice, 0, known.advice)
+	case known.blind&event.NoFlow == 0:
+		s.adviseOnDirections()
+	}
+}
+
+func (s *source) adviseOnDirections() {
+	var shown [2]bool
+	for _, c := range s.clients {
+		for dir := range shown {
+			shown[dir] = shown[dir] || c.shown[dir]
+		}
+	}
+	for _, dir := range [...]event.Direction{event.Sent, event.Received} {
+		if shown[dir] && !shown[dir.Reverse()] {
+			s.note(event.Advice, 0, fmt.Sprintf("the log shows no %s stanza, so replies cannot be checked; if it was filtered, give the whole log", dir.Reverse()))
+		}
+	}
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

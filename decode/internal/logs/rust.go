@@ -1,0 +1,64 @@
+package logs
+
+import (
+	"bytes"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+)
+
+var rust = &format{
+	name:      "whatsapp-rust log",
+	dialect:   stanzatext.Dialect{Content: stanzatext.Text},
+	blind:     event.NoOwnAcks,
+	reveals:   revealAutomaticAcks,
+	overtakes: true,
+	advice: "the log holds no stanzas; whatsapp-rust logs them under the targets Client/Recv and Client/Send: " +
+		"run it with RUST_LOG=debug, or RUST_LOG=info,Client=debug",
+}
+
+// revealAutomaticAcks notices a build that logs every ack. The stock one logs only a few typed ones.
+func revealAutomaticAcks(dir event.Direction, node *event.Node) event.Blind {
+	if dir == event.Sent && node.Tag == "ack" && node.Attr("class") == "call" && node.Attr("type") == "" {
+		return event.NoOwnAcks
+	}
+	return 0
+}
+
+// readRust reads the layouts of the demo, the voip-cli, env_logger and tracing-subscriber:
+//
+//	01:27:53 [DEBUG] [Client/Recv] - <call …>
+//	59:56.510 pid=48211 [DEBUG] <call …>
+//	[2026-12-20T01:27:53Z DEBUG Client/Recv] <call …>
+//	2026-12-20T01:27:53.120044Z DEBUG span{…}: Client/Send: <call …>
+func readRust(s *source, l *line) bool {
+	level, afterLevel := levelWord(l.head)
+	if level < 0 {
+		return false
+	}
+	when, rest := l.stampIn(l.head[:level]), l.head[afterLevel:]
+	_, pid, hasPID := bytes.Cut(l.head[:level], []byte("pid="))
+	pid, _, _ = bytes.Cut(pid, []byte(" "))
+
+	dir := undirected
+	switch {
+	case contains(rest, "Client/Recv"):
+		dir = event.Received
+	case contains(rest, "Client/Send"):
+		dir = event.Sent
+	case hasPID && len(bytes.Trim(rest, "] ")) == 0 && stanzatext.Tag(l.body) != nil:
+	case hasPID, contains(rest, "whatsapp_rust"), contains(rest, "wacore"), contains(rest, "Client/"):
+		s.tick(rust, l, when, true)
+		return true
+	default:
+		return false
+	}
+
+	r := s.begin(rust, l, pid, when, dir)
+	if len(l.body) == 0 && contains(rest, "sync") {
+		s.accept(entry{record: r, kind: event.Chatter}, nil) // the notice that replaces an app-state reply
+	} else {
+		s.stanzaOrStart(l, r, l.body)
+	}
+	return true
+}

@@ -1,0 +1,258 @@
+package logs
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/keylog"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/lines"
+)
+
+const (
+	// maxRecordLength bounds a record of several lines.
+	maxRecordLength = lines.MaxLength
+	// maxForeignLines is how much other output may interrupt a record before it counts as cut.
+	maxForeignLines = 200
+	// maxPartials bounds the records that are open at once, one for each container.
+	maxPartials = 16
+	// maxBinaryLines is how many lines with a zero byte, before any known line, show that the input is not text.
+	maxBinaryLines = 8
+)
+
+// Options say what is known about a log from outside it. The zero value is valid.
+type Options struct {
+	// Keys receives the call keys that the log holds.
+	Keys *keylog.Log
+	// Zone is the zone of times that name none, or nil to work it out.
+	Zone *time.Location
+	// Near is a time in the same trace, or zero. It gives the date when the log cannot.
+	Near time.Time
+	// Offset is added to every time.
+	Offset time.Duration
+	// Folder names the folder that the file was found in, if it was given as part of one.
+	Folder string
+	// Group is shared by the files of one folder, which are all opened before any is read.
+	Group *Group
+	// Await waits up to the limit for a live pipe to have data or to end, and reports whether it has.
+	// It keeps the wait for look-ahead short. It is nil for a file.
+	Await func(limit time.Duration) bool
+}
+
+// Open returns the source of a log's events. r may be a live pipe.
+// If no line is of a known format, the source's description has no Kind.
+func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
+	if opts.Group == nil {
+		opts.Group = new(Group)
+	}
+	opts.Group.unfinished++
+	s := &source{
+		name: name, opts: opts, sink: sink, lines: lines.NewReader(r),
+		partials: map[string]*openRecord{}, clients: map[string]*client{},
+	}
+	s.queue.clock.Zone = opts.Zone
+	return s
+}
+
+type source struct {
+	name  string
+	opts  Options
+	sink  event.Sink
+	lines *lines.Reader
+	err   error // why reading has stopped
+
+	// Reading.
+	line        line
+	members     jsonscan.Members
+	text        []byte // scratch space for unescaping
+	key         []byte // scratch space for looking up a client
+	partials    map[string]*openRecord
+	clients     map[string]*client
+	lastClient  *client
+	browser     *browser
+	inComment   bool
+	binaryLines int
+	ticks       ticks
+
+	// What has been found.
+	format           *format // of the latest stanza
+	suspected        *format // of other lines
+	stanzas, packets int
+	damaged          int
+	hasMedia         bool
+
+	// Delivering.
+	queue   queue
+	current entry
+	event   event.Event
+}
+
+type openRecord struct {
+	partial
+	line, length, foreignLines int
+}
+
+// Next implements event.Source.
+func (s *source) Next() (time.Time, error) {
+	for !s.release() {
+		if s.err != nil {
+			return time.Time{}, s.err
+		}
+		s.readLine()
+	}
+	return s.current.time, nil
+}
+
+// Decode implements event.Source.
+func (s *source) Decode() {
+	s.deliver(&s.current)
+	s.current = entry{}
+}
+
+// Finish implements event.Source.
+func (s *source) Finish() {
+	s.stop(io.EOF)
+	for s.release() {
+		s.Decode()
+	}
+	s.advise()
+}
+
+// Describe implements event.Source.
+func (s *source) Describe() event.Input {
+	input := event.Input{Lines: s.lines.Count()}
+	known := cmp.Or(s.format, s.suspected)
+	if known == nil {
+		return input
+	}
+	input.Kind, input.Format = "log", known.name
+	if s.stanzas > 0 {
+		input.Holds = append(input.Holds, count(s.stanzas, "stanza"))
+	}
+	if s.packets > 0 {
+		input.Holds = append(input.Holds, count(s.packets, "packet"))
+	}
+	return input
+}
+
+func (s *source) readLine() {
+	whole, err := s.lines.Next(s.ready)
+	switch {
+	case errors.Is(err, lines.ErrWaiting):
+		s.queue.stalled = true
+	case errors.Is(err, io.EOF):
+		s.stop(io.EOF)
+	case err != nil:
+		s.stop(fmt.Errorf("reading stopped after line %d: %w", s.lines.Count(), err))
+	case s.isBinary(whole):
+		s.stop(io.EOF)
+	default:
+		if whole.TooLong {
+			s.damage(whole.Number, fmt.Sprintf("the line is longer than the limit of %d MiB; the rest of it is skipped", lines.MaxLength>>20))
+		}
+		s.line = split(whole)
+		s.dispatch(&s.line)
+	}
+}
+
+func (s *source) isBinary(l *lines.Line) bool {
+	if s.format != nil || s.suspected != nil || bytes.IndexByte(l.Text, 0) < 0 {
+		return false
+	}
+	s.binaryLines++
+	return l.TooLong || s.binaryLines >= maxBinaryLines
+}
+
+func (s *source) dispatch(l *line) {
+	if len(s.partials) > 0 && s.continues(l) {
+		return
+	}
+	if hasPrefix(l.Text, `{"`) {
+		s.readObject(l, l.Text)
+		return
+	}
+	for _, read := range textReaders {
+		if read(s, l) {
+			return
+		}
+	}
+	if at := bytes.IndexByte(l.head, '{'); at >= 0 && s.readObject(l, l.Text[at:]) {
+		return
+	}
+	readPlain(s, l)
+}
+
+func (s *source) readObject(l *line, object jsonscan.Value) bool {
+	s.members, _ = object.Members(s.members)
+	for _, read := range objectReaders {
+		if read(s, l, s.members) {
+			return true
+		}
+	}
+	return false
+}
+
+// unescape returns the text of a JSON string. It is valid until the next call.
+func (s *source) unescape(body []byte) []byte {
+	s.text = jsonscan.AppendUnescaped(s.text[:0], body)
+	return s.text
+}
+
+// continues offers a line to the record that its origin has open.
+func (s *source) continues(l *line) bool {
+	open := s.partials[string(l.Origin)]
+	if open == nil {
+		return false
+	}
+	result := open.add(s, l)
+	if result == foreign {
+		open.foreignLines++
+	} else {
+		open.length += len(l.Text) + 1
+	}
+	if result == last || open.foreignLines > maxForeignLines || open.length > maxRecordLength {
+		s.closePartial(l.Origin)
+	}
+	return result != foreign
+}
+
+// open starts a record of several lines.
+func (s *source) open(l *line, p partial) {
+	s.closePartial(l.Origin)
+	if len(s.partials) == maxPartials {
+		s.closePartials()
+	}
+	s.partials[string(l.Origin)] = &openRecord{partial: p, line: l.Number}
+}
+
+func (s *source) closePartial(origin []byte) {
+	if open := s.partials[string(origin)]; open != nil {
+		delete(s.partials, string(origin))
+		open.close(s)
+	}
+}
+
+func (s *source) closePartials() {
+	inOrder := slices.SortedFunc(maps.Values(s.partials), func(a, b *openRecord) int { return a.line - b.line })
+	clear(s.partials)
+	for _, open := range inOrder {
+		open.close(s)
+	}
+}
+
+// stop ends the reading, after which nothing is held back.
+func (s *source) stop(err error) {
+	if s.err != nil {
+		return
+	}
+	s.closePartials()
+	s.flushTicks()
+	s.err, s.queue.ended = err, true
+}

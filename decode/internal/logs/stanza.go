@@ -1,0 +1,108 @@
+package logs
+
+import (
+	"fmt"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+)
+
+// stanza takes the whole text of a record.
+func (s *source) stanza(r record, text []byte) {
+	if s.chatter(r, text) {
+		return
+	}
+	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
+	if err != nil {
+		s.unreadable(r, err.Error())
+		return
+	}
+	s.node(r, node)
+}
+
+// chatter takes a stanza that does not concern calls, and reports whether text was one.
+func (s *source) chatter(r record, text []byte) bool {
+	tag := stanzatext.Tag(text)
+	if tag == nil || 1+len(tag) == len(text) || event.ConcernsCalls(string(tag)) {
+		return false
+	}
+	// Replies to pings give the date of a log that begins in the middle of a connection.
+	var envelope *event.Node
+	if r.dir == undirected || (string(tag) == "iq" && s.queue.wantsSample(r.stamp)) {
+		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
+	}
+	s.accept(entry{record: r, kind: event.Chatter}, envelope)
+	return true
+}
+
+// node takes a parsed stanza.
+func (s *source) node(r record, node *event.Node) {
+	if node.Cut && !usableWhenCut(node) {
+		r.dir = r.client.direct(r.dir, node)
+		s.unreadable(r, "it is cut short")
+		return
+	}
+	if !event.ConcernsCalls(node.Tag) {
+		s.accept(entry{record: r, kind: event.Chatter}, node)
+		return
+	}
+	if node.Cut {
+		s.damage(r.line, fmt.Sprintf("the <%s> stanza is cut short; what it lacks is not checked", node.Tag))
+	}
+	s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
+}
+
+// usableWhenCut reports whether enough is left to tell which request or call a stanza belongs to.
+// Less than that would read as a client's mistake.
+func usableWhenCut(node *event.Node) bool {
+	if len(node.Children) == 0 {
+		return false
+	}
+	action := node.Children[0]
+	hasCall := action.Attr("call-id") != "" && action.Attr("call-creator") != ""
+	return node.Tag != "call" || hasCall || !action.Cut
+}
+
+// accept queues a stanza or chatter. The envelope is nil for chatter that was not parsed.
+func (s *source) accept(e entry, envelope *event.Node) {
+	c := e.client
+	if c.refused() {
+		return
+	}
+	e.dir = c.direct(e.dir, envelope)
+	if e.node != nil && c.format.tidy != nil {
+		c.format.tidy(e.dir, e.node)
+	}
+	if e.node != nil && c.format.reveals != nil {
+		c.revealed |= c.format.reveals(e.dir, e.node)
+	}
+	if e.dir == event.Received && envelope != nil && !isOffline(envelope) {
+		e.server = stamp.Epoch([]byte(envelope.Attr("t")))
+	}
+	c.shown[e.dir] = true
+	c.stamped = c.stamped || e.stamp.Kind != stamp.None
+	s.stanzas++
+	s.pushRecord(e)
+}
+
+// unreadable reports a record whose stanza is lost, in both directions when its own is not known.
+func (s *source) unreadable(r record, why string) {
+	s.damage(r.line, "the stanza cannot be read: "+why)
+	s.gap(r, fmt.Sprintf("line %d of the log cannot be read", r.line))
+}
+
+func (s *source) gap(r record, reason string) {
+	for _, dir := range [...]event.Direction{event.Sent, event.Received} {
+		if (r.dir == dir || r.dir == undirected) && !r.client.refused() {
+			e := entry{record: r, kind: event.Gap, reason: reason}
+			e.dir = dir
+			s.pushRecord(e)
+		}
+	}
+}
+
+func isOffline(node *event.Node) bool {
+	_, offline := node.Lookup("offline")
+	return offline
+}

@@ -1,0 +1,155 @@
+package logs
+
+import (
+	"bytes"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+)
+
+// readZerologJSON reads whatsmeow through zerolog:
+//
+//	{"level":"debug","sublogger":"wa/Send","time":"2026-12-20T01:27:05Z","message":"<ack …/>"}
+func readZerologJSON(s *source, l *line, fields jsonscan.Members) bool {
+	message, module := fields.Get("message"), fields.Get("sublogger")
+	if message == nil {
+		message = fields.Get("msg")
+	}
+	if module == nil && (message == nil || !fields.Has("level")) {
+		return false
+	}
+	when := timeField(fields)
+	if module == nil {
+		s.tick(whatsmeow, l, when, false)
+		return true
+	}
+	zerologMessage(s, whatsmeow, l, module.Raw(), when, message)
+	return true
+}
+
+func zerologMessage(s *source, f *format, l *line, module []byte, when stamp.Stamp, message jsonscan.Value) {
+	logger, dir := splitModule(module)
+	if dir == undirected {
+		s.suspect(f)
+		whatsmeowMessage(s, f, l, module, when, message.Raw())
+		return
+	}
+	s.escapedStanza(s.begin(f, l, logger, when, dir), message.Raw())
+}
+
+// escapedStanza takes a stanza that is still the body of a JSON string.
+func (s *source) escapedStanza(r record, body []byte) {
+	// Unescaping all of a long message would cost more than the rest of the line.
+	const enoughForTag = 40
+	if r.dir != undirected && !s.queue.wantsSample(r.stamp) && s.chatter(r, s.unescape(body[:min(len(body), enoughForTag)])) {
+		return
+	}
+	s.stanza(r, s.unescape(body))
+}
+
+// timeField reads the time of a JSON record under any of its usual names.
+func timeField(fields jsonscan.Members) stamp.Stamp {
+	for _, name := range [...]string{"time", "timestamp", "@timestamp", "ts"} {
+		if value := fields.Get(name); value != nil {
+			return stamp.Field(value.Raw())
+		}
+	}
+	return stamp.Stamp{}
+}
+
+const subloggerField = " sublogger="
+
+// readZerologConsole reads zerolog's ConsoleWriter, which names the direction last:
+//
+//	01:27:22.000 DBG <ack class="call" …/> sublogger=wa/Send
+func readZerologConsole(s *source, l *line) bool {
+	if text, untimed := bytes.CutPrefix(l.Text, []byte("<nil> ")); untimed {
+		l.Text = text
+		*l = split(l.Line)
+	}
+	head := l.head
+	level := consoleLevel(head)
+	if level < 0 {
+		return false
+	}
+	when, message := l.stampIn(head[:level]), l.Text[level+len("DBG "):]
+	if hasSuffix(head, " > ") { // the caller's file and line
+		message = l.body
+	}
+	switch module := consoleModule(message); {
+	case module != nil:
+		s.suspect(whatsmeow)
+		if logger, dir := splitModule(module); dir != undirected {
+			s.stanza(s.begin(whatsmeow, l, logger, when, dir), message)
+		} else {
+			whatsmeowMessage(s, whatsmeow, l, module, when, message)
+		}
+	case stanzatext.Tag(message) != nil:
+		s.open(l, &consoleRecord{number: l.Number, stamp: when, origin: bytes.Clone(l.Origin), text: bytes.Clone(message)})
+	default:
+		s.tick(whatsmeow, l, when, false)
+	}
+	return true
+}
+
+// consoleLevel returns where the three-letter level stands in head, or -1.
+func consoleLevel(head []byte) int {
+	const maxTimeLength = 48
+	for at := 0; at < maxTimeLength && at+len("DBG ") <= len(head); {
+		switch string(head[at : at+len("DBG ")]) {
+		case "TRC ", "DBG ", "INF ", "WRN ", "ERR ":
+			return at
+		}
+		word := bytes.IndexByte(head[at:], ' ')
+		if word < 0 {
+			break
+		}
+		at += word + 1
+	}
+	return -1
+}
+
+func consoleModule(text []byte) []byte {
+	at := bytes.LastIndex(text, []byte(subloggerField))
+	if at < 0 {
+		return nil
+	}
+	value := text[at+len(subloggerField):]
+	end := " "
+	if hasPrefix(value, `"`) {
+		value, end = value[1:], `"`
+	}
+	module, _, _ := bytes.Cut(value, []byte(end))
+	return module
+}
+
+// consoleRecord is a stanza whose direction is yet to come: it is indented, or cut short.
+type consoleRecord struct {
+	number       int
+	stamp        stamp.Stamp
+	origin, text []byte
+}
+
+func (p *consoleRecord) add(_ *source, l *line) verdict {
+	if !continuesXML(p.text, bytes.TrimSpace(l.Text)) || hasPrefix(l.Text, "<nil> ") {
+		return foreign
+	}
+	p.text = append(append(p.text, '\n'), l.Text...)
+	if consoleModule(l.Text) != nil {
+		return last
+	}
+	return taken
+}
+
+func (p *consoleRecord) close(s *source) {
+	logger, dir := splitModule(consoleModule(p.text))
+	r := record{client: s.lastClient, line: p.number, stamp: p.stamp, dir: dir}
+	if dir != undirected || r.client == nil || r.client.format != whatsmeow {
+		r.client = s.client(whatsmeow, p.origin, logger, p.number)
+	}
+	if tag := stanzatext.Tag(p.text); dir != undirected || event.ConcernsCalls(string(tag)) {
+		s.stanza(r, p.text)
+	}
+}
