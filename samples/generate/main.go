@@ -9,12 +9,15 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"text/tabwriter"
 
 	"github.com/calltrace/calltrace/samples/internal/scenario"
 )
 
 func main() {
+	// The live heap is tiny, so at the default setting the collector never rests.
+	debug.SetGCPercent(1600)
 	if err := run(os.Args[1:], os.Stdout); err != nil {
 		fmt.Fprintln(os.Stderr, "generate:", err)
 		os.Exit(2)

@@ -142,11 +142,7 @@ func healthyNetworks() []Scenario {
 		}),
 		single("one-relay-dead", "One relay ignores the DTLS hello and another carries the call", answeredOut, func(c call) {
 			c.Relays[1].Dead = true
-			c.ring()
-			c.pickUp()
-			c.Join(c.Relays[1], dataChannel)
-			c.Join(c.Relays[0], dataChannel)
-			c.talk(5 * second)
+			c.converseAfterTrying(c.Relays[1], dataChannel)
 		}),
 		single("light-loss", "Under 1% of the peer's packets are lost and a few come out of order", answeredOut, func(c call) {
 			c.Remote.LoseEvery, c.Remote.DelayEvery = 110, 47

@@ -40,7 +40,7 @@ func keyFaults() []Scenario {
 		}),
 		single("ssrc-other-call", "The Allocate announces another call's SSRCs, and no media comes back", badSSRC, func(c call) {
 			c.answer(synth.LinkOptions{AnnouncedCallID: c.NewID()})
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("decoded-relay-key", "The client keys STUN integrity with the decoded relay key, and the relay refuses it",
 			answeredOut.because("stun-integrity").must("relay-refused").may("no-media"), func(c call) {

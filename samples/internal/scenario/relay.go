@@ -15,11 +15,7 @@ func relayFaults() []Scenario {
 		}),
 		single("relay-refused-spare", "One relay refuses the Allocate and another carries the call", answeredOut.must("relay-refused"), func(c call) {
 			c.Relays[1].Refusal = serverError
-			c.ring()
-			c.pickUp()
-			c.Join(c.Relays[1], plainUDP)
-			c.Join(c.Relays[0], plainUDP)
-			c.talk(5 * second)
+			c.converseAfterTrying(c.Relays[1], plainUDP)
 		}),
 		single("wrong-token", "The Allocate carries the token of another relay", refused, func(c call) {
 			neverConnects(c, synth.LinkOptions{Token: c.Relays[1].Token})

@@ -16,30 +16,30 @@ func silentCalls() []Scenario {
 		single("fna-relay-skipped", "The callee passes over the is_fna relay and gets no media", oneWayIn.must("relay-not-bound"), func(c call) {
 			c.Relays[2].FNA, c.Relays[2].PeerLatency = true, 9*ms
 			c.answer(dataChannel)
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("wrong-relay-port", "The caller joins a relay on port 3478 although one is offered on 3480", oneWayOut.may("relay-not-bound"), func(c call) {
 			c.Relays[1].Port = 3480
 			c.answer(dataChannel)
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("one-way-udp", "On plain UDP, the relay answers every keepalive and forwards nothing", oneWayOut, func(c call) {
 			c.answer(plainUDP)
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("rtp-before-ping", "The client sends RTP before its first ping and gets nothing back", oneWayOut, func(c call) {
 			c.answer(synth.LinkOptions{LatePing: true})
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("binding-requests-one-way", "The client sends binding requests in the channel and gets no media", oneWayOut, func(c call) {
 			c.answer(synth.LinkOptions{BindingRequests: true})
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("no-rtcp-no-video", "The client sends no RTCP; audio works and the peer's video never starts", oneWayOut, func(c call) {
 			c.Video, c.Local.NoReports = true, true
 			c.answer(dataChannel)
 			c.Remote.StartAudio()
-			c.talkAlone(8 * second)
+			c.talkAlone()
 		}),
 		single("no-rtp", "The client allocates and pings but sends no RTP, so the relay forwards none", answeredOut.because("no-media"), func(c call) {
 			c.answer(dataChannel)

@@ -96,6 +96,15 @@ func (c call) converse(options synth.LinkOptions, d time.Duration) {
 	c.talk(d)
 }
 
+// converseAfterTrying contacts a spare relay before the one that carries the call.
+func (c call) converseAfterTrying(spare *synth.Relay, options synth.LinkOptions) {
+	c.ring()
+	c.pickUp()
+	c.Join(spare, options)
+	c.Join(c.Relays[0], options)
+	c.talk(5 * second)
+}
+
 // talk runs media both ways, then hangs up.
 func (c call) talk(d time.Duration) {
 	c.StartMedia()
@@ -103,10 +112,10 @@ func (c call) talk(d time.Duration) {
 	c.hangUp()
 }
 
-// talkAlone sends media and gets none back, then hangs up.
-func (c call) talkAlone(d time.Duration) {
+// talkAlone sends media and gets none back for 8 s, then hangs up.
+func (c call) talkAlone() {
 	c.Local.Start()
-	c.Wait(d)
+	c.Wait(8 * second)
 	c.hangUp()
 }
 

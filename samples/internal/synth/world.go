@@ -60,8 +60,9 @@ type World struct {
 	certificate []byte
 }
 
-// Run plays a script, and whatever it started, to the end. Memory use depends
-// only on what is going on at one time.
+// Run plays a script, and whatever it started, to the end, so the script must
+// call StopMedia on each call that joined a relay. Memory use depends only on
+// what is going on at one time.
 func Run(seed uint64, out Output, script func(*World)) {
 	var key [32]byte
 	binary.BigEndian.PutUint64(key[:], seed)
