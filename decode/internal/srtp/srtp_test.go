@@ -89,7 +89,8 @@ func TestVerifyRTCP(t *testing.T) {
 
 func TestHopKeys(t *testing.T) {
 	seed := unhex("404142434445464748494a4b4c4d4e4f505152535455565758595a5b5c5d")
-	packet := tagged(unhex("1caf9c0b1f0c08fad93a41f7d6897ba12eaf100f"), unhex(sample), "00000000", 4)
+	uplink := unhex("f77854760b4340f0eabbe93930eafe0310c8f699d1ebaf1f609a1781f3fc") // computed with Python's hmac
+	packet := tagged(sessionKey(uplink, 1, sha1.Size), unhex(sample), "00000000", 4)
 	for encodings := range 3 {
 		if sets := HopKeys(seed); len(sets) != 4 || !sets[2].VerifyRTP(packet, 0, 4) {
 			t.Errorf("base64 %d times: the uplink key is wrong", encodings)

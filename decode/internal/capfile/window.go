@@ -1,0 +1,71 @@
+package capfile
+
+import "io"
+
+// The buffer starts small, because a rotated capture has many files open before their turn, and
+// stops growing at a size that stays in the processor's cache.
+const (
+	firstBufferSize = 4 << 10
+	fullBufferSize  = 256 << 10
+)
+
+// A window is a buffered reader that lends out its buffer, and grows it to fit a block.
+type window struct {
+	source     io.Reader
+	buffer     []byte
+	start, end int
+	err        error
+}
+
+// peek returns the next n bytes without consuming them, or fewer and the reason.
+func (w *window) peek(n int) ([]byte, error) {
+	if w.end-w.start >= n {
+		return w.buffer[w.start : w.start+n], nil
+	}
+	return w.fill(n)
+}
+
+func (w *window) fill(n int) ([]byte, error) {
+	unread := w.buffer[w.start:w.end]
+	if w.err != nil {
+		return unread, w.err
+	}
+	if w.start+n > len(w.buffer) {
+		if n > len(w.buffer) || len(w.buffer) < fullBufferSize {
+			w.buffer = make([]byte, max(n, firstBufferSize, min(2*len(w.buffer), MaxBlockSize)))
+		}
+		w.start, w.end = 0, copy(w.buffer, unread)
+	}
+	for w.end-w.start < n && w.err == nil {
+		var read int
+		read, w.err = io.ReadAtLeast(w.source, w.buffer[w.end:], 1)
+		w.end += read
+	}
+	if w.end-w.start < n {
+		return w.buffer[w.start:w.end], w.err
+	}
+	return w.buffer[w.start : w.start+n], nil
+}
+
+// take consumes and returns the next n bytes, which last until the next call.
+func (w *window) take(n int) ([]byte, error) {
+	data, err := w.peek(n)
+	if err == nil {
+		w.start += n
+	}
+	return data, err
+}
+
+// discard consumes n bytes, however many they are.
+func (w *window) discard(n uint32) error {
+	for n > 0 {
+		step := min(n, fullBufferSize)
+		if _, err := w.take(int(step)); err != nil {
+			return err
+		}
+		n -= step
+	}
+	return nil
+}
+
+func (w *window) empty() bool { return w.start == w.end }

@@ -1,0 +1,129 @@
+package capture
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/capfile"
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/network"
+)
+
+// maxNotes is how many notes of one sort a file gets.
+const maxNotes = 10
+
+// A source is one capture file.
+type source struct {
+	decoder *Decoder
+	name    string
+	reader  *capfile.Reader
+	// first is true for the file that describes the TCP of the whole trace.
+	first    bool
+	finished bool
+
+	frame *capfile.Frame
+	// now is the time of the last frame that had one.
+	now time.Time
+
+	datagrams, callDatagrams, others int
+	unknownLinks                     []capfile.LinkType
+	skipped, keyProblems             int
+}
+
+func (s *source) Next() (time.Time, error) {
+	var err error
+	if s.frame, err = s.reader.Next(); err != nil {
+		return time.Time{}, err
+	}
+	if !s.frame.Time.IsZero() {
+		s.now = s.frame.Time
+	}
+	return s.now, nil
+}
+
+func (s *source) Decode() {
+	d, at := s.decoder, event.Location{Input: s.name, Frame: s.frame.Number}
+	d.advance(s.now)
+	switch d.network.Decode(s.frame) {
+	case network.UDP:
+		s.datagrams++
+		if d.udp.Datagram(&d.network.Packet, at) {
+			s.callDatagrams++
+		}
+	case network.TCP:
+		d.feedTCP(s.now, at)
+	case network.UnknownLink:
+		s.noteLink(at)
+	case network.Other:
+		s.others++
+	}
+}
+
+func (s *source) Finish() {
+	if s.finished {
+		return
+	}
+	s.finished = true
+	if s.skipped > maxNotes {
+		s.noteDamage(fmt.Sprintf("%d more blocks are skipped", s.skipped-maxNotes))
+	}
+	if s.keyProblems > maxNotes {
+		s.noteDamage(fmt.Sprintf("%d more problems with embedded keys are not listed", s.keyProblems-maxNotes))
+	}
+	s.decoder.finishSource()
+}
+
+func (s *source) Describe() event.Input {
+	input := event.Input{Kind: "capture", Format: s.reader.Format(), Frames: s.reader.Frames()}
+	if s.first {
+		input.Holds = slices.Clone(s.decoder.tcp.Holds())
+	}
+	if s.datagrams > 0 {
+		share := "none"
+		if s.callDatagrams > 0 {
+			share = fmt.Sprint(s.callDatagrams)
+		}
+		input.Holds = append(input.Holds, fmt.Sprintf("%s, %s of a WhatsApp call", count(s.datagrams, "UDP datagram"), share))
+	}
+	if s.others > 0 {
+		input.Holds = append(input.Holds, count(s.others, "frame")+" with no TCP segment or whole UDP datagram")
+	}
+	return input
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+func (s *source) readSecrets(keyLog []byte) {
+	s.decoder.keys.Read(bytes.NewReader(keyLog), event.Location{Input: s.name}, func(note event.Note) {
+		if s.keyProblems++; s.keyProblems <= maxNotes {
+			s.decoder.sink.Note(note)
+		}
+	})
+}
+
+func (s *source) noteSkip(reason string) {
+	if s.skipped++; s.skipped <= maxNotes {
+		s.noteDamage(reason)
+	}
+}
+
+func (s *source) noteDamage(text string) {
+	s.decoder.sink.Note(event.Note{Kind: event.Damage, At: event.Location{Input: s.name}, Text: text})
+}
+
+func (s *source) noteLink(at event.Location) {
+	linkType := s.frame.LinkType
+	if len(s.unknownLinks) == maxNotes || slices.Contains(s.unknownLinks, linkType) {
+		return
+	}
+	s.unknownLinks = append(s.unknownLinks, linkType)
+	s.decoder.sink.Note(event.Note{Kind: event.Advice, At: at, Text: fmt.Sprintf(
+		"frames of link type %d cannot be read and are skipped; capture on an Ethernet, loopback or \"any\" interface", linkType)})
+}

@@ -1,0 +1,169 @@
+package udpflow
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/calltrace/calltrace/decode/internal/datagram"
+	"github.com/calltrace/calltrace/decode/internal/dtls"
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/network"
+	"github.com/calltrace/calltrace/decode/internal/stun"
+)
+
+// follow starts a path if its first datagram could matter, and otherwise returns nil.
+func (t *Tracker) follow(key pathKey, packet *network.Packet, at event.Location) *path {
+	data := packet.Payload
+	switch {
+	case t.isClient(key, 0) || t.isClient(key, 1) || stun.IsRelayRequest(data) || datagram.Distinctive(data):
+		if len(t.paths) >= maxPaths {
+			t.noteFull(at)
+			return nil
+		}
+	case dtls.IsClientHello(data) || stun.IsMessage(data) && (isRelayPort(key[0]) || isRelayPort(key[1])):
+		if len(t.paths) >= maxPaths/2 { // other apps must not crowd calls out
+			return nil
+		}
+	default:
+		return nil
+	}
+	p := &path{key: key}
+	t.paths[key] = p
+	return p
+}
+
+func (t *Tracker) noteFull(at event.Location) {
+	if !t.notedFull {
+		t.notedFull = true
+		t.sink.Note(event.Note{Kind: event.Damage, At: at, Text: fmt.Sprintf(
+			"more than %d UDP flows are open at once; new ones are left out until others end", maxPaths)})
+	}
+}
+
+// isClient reports whether a side is already known to be a client.
+func (t *Tracker) isClient(key pathKey, side int) bool {
+	return (t.clients[key[side]] != nil || t.relays.has(key[side^1])) && !t.relays.has(key[side])
+}
+
+// resolve applies what is known of clients and relays to a path.
+func (t *Tracker) resolve(p *path) {
+	for side := range p.ends {
+		if t.isClient(p.key, side) {
+			t.confirm(p.end(side))
+		}
+	}
+	// A guess gives way to a client that has shown itself.
+	for side, e := range p.ends {
+		other := p.ends[side^1]
+		if e != nil && other != nil && other.isCertain() && !e.isCertain() {
+			p.ends[side] = nil
+		}
+	}
+	p.knowledge = t.knowledge
+}
+
+func (e *end) isCertain() bool { return e.client != nil && !e.client.guessed }
+
+// reviewCandidates confirms DTLS flows whose relay has been offered since their last packet.
+func (t *Tracker) reviewCandidates() {
+	if t.reviewed == t.knowledge {
+		return
+	}
+	t.reviewed = t.knowledge
+	for _, p := range t.candidates {
+		if !p.isSettled() {
+			t.resolve(p)
+		}
+	}
+	t.candidates = slices.DeleteFunc(t.candidates, (*path).isSettled)
+}
+
+// discover looks for WhatsApp in a datagram on a path that is not known to be a call's.
+func (t *Tracker) discover(p *path, sender int, data []byte) {
+	switch {
+	case stun.IsRelayRequest(data):
+		t.confirm(p.end(sender))
+	case stun.IsMessage(data):
+		p.ice = true
+	case datagram.Distinctive(data):
+		side, guessed := clientSide(p.key, sender)
+		e := p.end(side)
+		t.confirm(e)
+		e.client.late, e.client.guessed = true, guessed
+	case dtls.IsClientHello(data) && p.ends == [2]*end{} && len(t.candidates) < maxCandidates:
+		p.end(sender)
+		t.candidates = append(t.candidates, p)
+	}
+}
+
+// clientSide infers which side is the client on a path that was joined in the middle of a call.
+func clientSide(key pathKey, sender int) (side int, guessed bool) {
+	receiver := sender ^ 1
+	switch {
+	case isRelayPort(key[receiver]):
+		return sender, false
+	case isRelayPort(key[sender]):
+		return receiver, false
+	case isLocal(key[receiver].Addr()) && !isLocal(key[sender].Addr()):
+		return receiver, true
+	}
+	return sender, true
+}
+
+var carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
+
+func isLocal(address netip.Addr) bool {
+	return address.IsPrivate() || address.IsLoopback() || address.IsLinkLocalUnicast() || carrierNAT.Contains(address)
+}
+
+// confirm makes an end, and so its socket, a client's, and emits what it held back.
+func (t *Tracker) confirm(e *end) {
+	flow := e.flow
+	e.client = t.clients[flow.Local]
+	if e.client == nil {
+		e.client = &socket{seen: t.now.Unix()}
+		t.clients[flow.Local] = e.client
+		t.knowledge++
+	}
+	if t.relays.has(flow.Remote) {
+		flow.Relay, e.client.guessed = true, false
+	}
+	t.show(e, confirmed)
+}
+
+// show raises an end's standing, and emits what it held back.
+func (t *Tracker) show(e *end, to standing) {
+	e.standing, e.flow.Doubtful = to, to == doubtful
+	for _, held := range e.backlog.take() {
+		t.emit(e, &held)
+	}
+}
+
+// begin decides from an end's first datagram whether the capture missed the flow's start.
+func (t *Tracker) begin(e *end, in *arrival) {
+	e.used = true
+	if e.client == nil || opensFlow(in.data) {
+		return
+	}
+	// A relay never speaks first. A client that skips the Allocate is at fault, unless the
+	// relay was offered before the capture began.
+	if early, expected := t.relays.find(e.flow.Remote); expected && (early || in.dir == event.Received) {
+		e.client.late = true
+	}
+	e.flow.Late = e.client.late
+	e.flow.Relay = e.flow.Relay || e.flow.Late && isRelayPort(e.flow.Remote)
+}
+
+func opensFlow(data []byte) bool {
+	if stun.IsMessage(data) {
+		return stun.Type(data) == event.Allocate || stun.Type(data) == event.BindingRequest
+	}
+	return dtls.IsClientHello(data)
+}
+
+// provesChannel reports whether a decrypted message is WhatsApp's.
+func provesChannel(message []byte) bool {
+	return stun.IsRelayRequest(message) || datagram.Distinctive(message) ||
+		stun.IsMessage(message) && stun.Type(message) == event.Ping
+}

@@ -1,0 +1,75 @@
+package udpflow
+
+import (
+	"net/netip"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
+
+// A pathKey is two sockets, the lower first. An index into it is called a side.
+type pathKey [2]netip.AddrPort
+
+// keyOf returns the path of a datagram and the side that sent it.
+func keyOf(src, dst netip.AddrPort) (key pathKey, sender int) {
+	if src.Port() < dst.Port() || src.Port() == dst.Port() && src.Addr().Less(dst.Addr()) {
+		return pathKey{src, dst}, 0
+	}
+	return pathKey{dst, src}, 1
+}
+
+// A path is the traffic between two sockets. It has an end for each side that may be a client.
+type path struct {
+	key       pathKey
+	ends      [2]*end
+	seen      int64 // Unix time
+	knowledge int
+	// ice is true once the path has carried STUN that was not WhatsApp's.
+	ice bool
+}
+
+func (p *path) isConfirmed() bool {
+	return p.ends[0] != nil && p.ends[0].standing == confirmed || p.ends[1] != nil && p.ends[1].standing == confirmed
+}
+
+// isSettled reports whether the path is known to be a call's, or has been dropped.
+func (p *path) isSettled() bool { return p.isConfirmed() || p.ends == [2]*end{} }
+
+// end returns the end at a side, adding it if need be.
+func (p *path) end(side int) *end {
+	if p.ends[side] == nil {
+		flow := &event.Flow{Local: p.key[side], Remote: p.key[side^1], Source: "capture"}
+		p.ends[side] = &end{flow: flow, path: p, opened: p.seen}
+	}
+	return p.ends[side]
+}
+
+// A socket is a client's address and port.
+type socket struct {
+	seen int64 // Unix time
+	// late is true when it was first seen in the middle of a call.
+	late bool
+	// guessed is true when it could as well be the far end of a direct path.
+	guessed bool
+}
+
+// standing is how sure it is that an end is a WhatsApp client.
+type standing uint8
+
+const (
+	// hidden ends hold their events back.
+	hidden standing = iota
+	doubtful
+	confirmed
+)
+
+// An end is one client's view of a path.
+type end struct {
+	flow     *event.Flow
+	path     *path
+	standing standing
+	client   *socket // nil until confirmed
+	opened   int64   // Unix time
+	used     bool
+	channel  *channel // nil until DTLS is seen
+	backlog  queue    // the events of a hidden end
+}

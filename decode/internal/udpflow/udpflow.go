@@ -1,0 +1,175 @@
+// Package udpflow picks the UDP of WhatsApp calls out of a capture, and emits its packets as the
+// client saw them. It needs no list of addresses: a socket is a client's once it talks to a relay
+// that a stanza offered, or sends something that only WhatsApp sends.
+package udpflow
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/datagram"
+	"github.com/calltrace/calltrace/decode/internal/dtls"
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/network"
+)
+
+const (
+	// maxPaths is how many pairs of sockets are followed at once. A call uses about ten.
+	maxPaths = 1 << 15
+	// maxCandidates is how many DTLS flows can wait at once for proof that they are a call's.
+	maxCandidates = 1 << 10
+
+	// callIdle is how long a call's state outlives its last packet. A phone rings for up to 90 s.
+	callIdle = 3 * time.Minute
+	// otherIdle is how long state is kept for traffic that shows no sign of being a call's.
+	otherIdle = 10 * time.Second
+)
+
+// A Tracker follows the UDP flows of one trace.
+type Tracker struct {
+	secrets dtls.Secrets
+	sink    event.Sink
+
+	paths   map[pathKey]*path
+	recent  *path // saves the look-up for a run of packets
+	clients map[netip.AddrPort]*socket
+	relays  relaySet
+	// knowledge grows with each new client or relay, so that paths know to look at them again.
+	knowledge int
+
+	candidates []*path // those with an end that is not confirmed, oldest first
+	reviewed   int     // the knowledge with which candidates were last looked at
+	waiting    []*end  // those that hold records back for a late key
+
+	started   bool
+	now       time.Time
+	lastSweep int64
+
+	parser datagram.Parser
+	event  event.Event
+
+	notedSnap, notedFull bool
+	locked               int
+}
+
+// New returns a Tracker that emits to sink.
+func New(secrets dtls.Secrets, sink event.Sink) *Tracker {
+	return &Tracker{secrets: secrets, sink: sink, paths: map[pathKey]*path{}, clients: map[netip.AddrPort]*socket{}}
+}
+
+// ExpectRelay makes all UDP with a relay a call's. It emits nothing, so a sink may call it.
+func (t *Tracker) ExpectRelay(relay netip.AddrPort) {
+	for _, port := range []uint16{relay.Port(), relayPort, webRelayPort} {
+		if t.relays.add(netip.AddrPortFrom(relay.Addr().Unmap(), port), !t.started) {
+			t.knowledge++
+		}
+	}
+}
+
+// Advance moves the clock to that of the next frame, whatever the frame holds.
+func (t *Tracker) Advance(now time.Time) {
+	t.started, t.now = true, now
+	if len(t.candidates) > 0 {
+		t.reviewCandidates()
+	}
+	if len(t.waiting) > 0 {
+		t.waiting = slices.DeleteFunc(t.waiting, func(e *end) bool { return t.release(e, false) })
+	}
+	if t.since(t.lastSweep) >= otherIdle {
+		t.sweep()
+	}
+}
+
+// Datagram takes a UDP datagram of the current frame, and reports whether it may be a call's.
+func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
+	key, sender := keyOf(packet.Src, packet.Dst)
+	p := t.recent
+	if p == nil || p.key != key {
+		if p = t.paths[key]; p == nil {
+			p = t.follow(key, packet, at)
+		}
+		if p == nil {
+			return false
+		}
+		t.recent = p
+	}
+	p.seen = t.now.Unix()
+	if p.knowledge != t.knowledge {
+		t.resolve(p)
+	}
+	if !p.isConfirmed() {
+		t.discover(p, sender, packet.Payload)
+	}
+	shown := false
+	in := arrival{time: t.now, at: at, data: packet.Payload, size: packet.Size}
+	for side, e := range p.ends {
+		if e != nil {
+			in.dir = event.Direction(side ^ sender)
+			t.receive(e, &in)
+			shown = shown || e.standing != hidden
+		}
+	}
+	if shown && len(packet.Payload) < packet.Size && !t.notedSnap {
+		t.notedSnap = true
+		t.sink.Note(event.Note{Kind: event.Advice, At: at, Text: fmt.Sprintf(
+			"the snap length cut call packets (this one from %d to %d bytes), so they cannot be verified or decrypted; capture with -s 0",
+			packet.Size, len(packet.Payload))})
+	}
+	return shown
+}
+
+// Finish emits what is still held back.
+func (t *Tracker) Finish() {
+	t.reviewCandidates()
+	for _, e := range t.waiting {
+		t.release(e, true)
+	}
+	t.waiting = nil
+	if t.locked > maxLockedNotes {
+		t.sink.Note(event.Note{Kind: event.LockedMedia, Text: fmt.Sprintf(
+			"%d more data channels stay encrypted; see docs/capturing.md", t.locked-maxLockedNotes)})
+		t.locked = 0
+	}
+}
+
+// since returns how far the clock is from a Unix time, in either direction: it can jump back.
+func (t *Tracker) since(unix int64) time.Duration {
+	const forever = 1 << 32
+	now := t.now.Unix()
+	return time.Duration(min(max(now-unix, unix-now), forever)) * time.Second
+}
+
+// sweep frees what has been idle.
+func (t *Tracker) sweep() {
+	t.lastSweep, t.recent = t.now.Unix(), nil
+	for key, p := range t.paths {
+		if t.isOver(p) {
+			p.ends = [2]*end{}
+			delete(t.paths, key)
+		}
+	}
+	for address, client := range t.clients {
+		if t.since(client.seen) > callIdle {
+			delete(t.clients, address)
+		}
+	}
+	t.candidates = slices.DeleteFunc(t.candidates, (*path).isSettled)
+}
+
+func (t *Tracker) isOver(p *path) bool {
+	limit, seen := otherIdle, p.seen
+	for _, e := range p.ends {
+		switch {
+		case e == nil:
+		case e.standing == hidden:
+			seen = e.opened
+		case e.client != nil && e.flow.Relay && t.since(e.client.seen) <= callIdle:
+			return false // a spare relay is silent from its Allocate to the end of the call
+		default:
+			limit = callIdle
+		}
+	}
+	return t.since(seen) > limit
+}
