@@ -30,7 +30,7 @@ type format struct {
 // lines down cheaply.
 var (
 	textReaders = []func(*source, *line) bool{
-		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord,
+		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord, readReformatted,
 	}
 	objectReaders = []func(*source, *line, jsonscan.Members) bool{
 		readDiag, readExtension, readPino, readZerologJSON,

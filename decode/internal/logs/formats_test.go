@@ -241,7 +241,7 @@ func TestCorpusRecordEncodings(t *testing.T) {
 		"hex":  hex.EncodeToString([]byte(offer)),
 		"json": `{"tag":"call","attrs":{"id":"9"},"content":[{"tag":"offer","attrs":{}}]}`,
 	} {
-		r := read(t, "raw:\n  format: "+format+"\n  body: |\n    "+body+"\ndirection: incoming\nnotes: |\n  "+ack+"\n")
+		r := read(t, "raw:\n  format: "+format+"\n  body: |\n    "+body+"\ndirection: incoming\ntitle: Caf\xe9\nnotes: |\n  "+ack+"\n")
 		equal(t, format, r.outline(), "<offer")
 		equal(t, "line", r.events[0].At.Line, 4)
 	}

@@ -47,8 +47,10 @@ func continuesXML(text, next []byte) bool {
 	if hasPrefix(next, "</") || hasPrefix(next, "<!--") || stanzatext.Tag(next) != nil {
 		return true
 	}
-	lastTag := text[bytes.LastIndexByte(text, '<')+1:]
-	if !contains(lastTag, ">") {
+	tail := text[max(len(text)-2*maxHead, 0):]
+	opening := bytes.LastIndexByte(tail, '<')
+	lastTag := tail[opening+1:]
+	if opening >= 0 && !contains(lastTag, ">") {
 		// A line break in a display name.
 		before, _, _ := bytes.Cut(next, []byte(`"`))
 		return len(before) < len(next) && !hasSuffix(before, "=") && !hasSuffix(before, "{") && contains(lastTag, ` notify="`)

@@ -33,13 +33,14 @@ func (r *result) flows() (flows []*event.Flow) {
 
 func TestDiagFolder(t *testing.T) {
 	const callID = "2C10EAE31290FC6788FA5CE28B05FFF1"
-	keys := new(keylog.Log)
+	keys := keylog.New()
 	r := readWith(t, logs.Options{Folder: "diag", Keys: keys}, diagFiles(t, "")...)
 	includes(t, r.outline(), "<success >offer <ack")
 	equal(t, "notes", len(r.notes), 0)
 	equal(t, "flows", len(r.flows()), 1)
 	flow := r.flows()[0]
 	equal(t, "call", flow.CallID, callID)
+	equal(t, "call keys", len(keys.CallKeys(callID)), 1)
 	equal(t, "relay", flow.Remote.String(), "127.0.0.1:3478")
 	equal(t, "blind", flow.Blind, event.NoSTUNDetail|event.NoSentHeaders)
 	equal(t, "video stream", r.of(event.STUN)[0].Packet.STUN.Announced[3], event.Announcement{Stream: 1, SSRC: 516328642})

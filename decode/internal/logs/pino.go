@@ -63,8 +63,21 @@ func readPino(s *source, l *line, fields jsonscan.Members) bool {
 	default:
 		return false
 	}
-	s.escapedStanza(s.begin(f, l, fields.Get("pid").Raw(), timeField(fields), dir), xml.Raw())
+	s.escapedStanza(s.begin(f, l, s.pinoLogger(fields), timeField(fields), dir), xml.Raw())
 	return true
+}
+
+// pinoLogger names the process, and the child logger where a program gives each socket its own.
+// The name is valid until the next unescape.
+func (s *source) pinoLogger(fields jsonscan.Members) []byte {
+	s.text = s.text[:0]
+	for _, field := range fields {
+		switch string(field.Key) {
+		case "pid", "hostname", "name", "session", "sessionId", "instance", "client":
+			s.text = append(append(s.text, field.Value.Raw()...), ' ')
+		}
+	}
+	return s.text
 }
 
 // readPinoPretty reads pino-pretty, whose fields follow on the same line or on lines of their own:

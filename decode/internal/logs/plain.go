@@ -108,6 +108,9 @@ func (p *typed) add(s *source, l *line) verdict {
 	if hasPrefix(next, "```") {
 		return last
 	}
+	if hasPrefix(l.Text, `{"level"`) {
+		return foreign
+	}
 	// Only a stream error has stanzas for children. Any other has been left unclosed.
 	isNested := tag == "stream:error" || indentOf(l.Text) > p.indent
 	if at := bytes.IndexByte(next, '<'); at >= 0 && opensStanza(next[at:]) && (at > 0 || !isNested) {

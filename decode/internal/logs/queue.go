@@ -48,8 +48,9 @@ type queue struct {
 	entries []entry
 	head    int
 	newest  stamp.Stamp
-	clock   stamp.Clock
-	offers  recent[string, struct{}]
+	// clocks has one for each kind of stamp, since a file can mix loggers.
+	clocks [stamp.Absolute + 1]stamp.Clock
+	offers recent[string, struct{}]
 	// fractional is set once a time has shown less than a whole second.
 	fractional bool
 	// previous is the time of the last entry released.
@@ -59,6 +60,8 @@ type queue struct {
 	stalled bool // a pipe has kept held entries waiting for maxWait
 	ended   bool
 }
+
+func (q *queue) clock(e *entry) *stamp.Clock { return &q.clocks[e.stamp.Kind] }
 
 func (q *queue) held() []entry { return q.entries[q.head:] }
 
@@ -76,7 +79,7 @@ func (s *source) ready() bool {
 }
 
 func (q *queue) wantsSample(s stamp.Stamp) bool {
-	return s.Kind != stamp.Absolute && !q.clock.Settled()
+	return s.Kind != stamp.Absolute && !q.clocks[s.Kind].Settled()
 }
 
 func (s *source) push(e entry) {
@@ -85,12 +88,12 @@ func (s *source) push(e entry) {
 		q.entries, q.head = slices.Delete(q.entries, 0, q.head), 0
 	}
 	if e.stamp.Kind != stamp.None {
-		e.stamp = q.clock.Unwrap(e.stamp)
+		e.stamp = q.clock(&e).Unwrap(e.stamp)
 		q.newest = e.stamp
 		q.fractional = q.fractional || e.stamp.Since%time.Second != 0
 	}
-	if e.needsClock() && e.server.Kind != stamp.None && !q.clock.Settled() {
-		q.clock.Sample(e.stamp, e.server)
+	if e.needsClock() && e.server.Kind != stamp.None && !q.clock(&e).Settled() {
+		q.clock(&e).Sample(e.stamp, e.server)
 	}
 	if e.node != nil && e.client.format.overtakes && q.overtake(&e) {
 		return
@@ -109,8 +112,8 @@ func (s *source) release() bool {
 	if e.unsettled && !forced && q.newest.Since-e.stamp.Since <= settleTime {
 		return false
 	}
-	if e.needsClock() && !q.clock.Settled() {
-		if !forced && !q.clock.Ready() {
+	if e.needsClock() && !q.clock(e).Settled() {
+		if !forced && !q.clock(e).Ready() {
 			return false
 		}
 		s.settleClock(e)
@@ -129,18 +132,18 @@ func (s *source) settleClock(first *entry) {
 	if s.queue.stalled {
 		near = cmp.Or(near, time.Now()) // a log that is still being written
 	}
-	first.assumed = s.queue.clock.Settle(first.stamp, near)
+	first.assumed = s.queue.clock(first).Settle(first.stamp, near)
 }
 
 func (q *queue) timeOf(e *entry) time.Time {
 	switch {
 	case e.stamp.Kind != stamp.None:
 		if e.needsClock() && e.server.Kind != stamp.None && e.node != nil {
-			q.clock.Recheck(e.stamp, e.server, e.isLogin())
+			q.clock(e).Recheck(e.stamp, e.server, e.isLogin())
 		}
-		q.previous = q.clock.Time(e.stamp)
+		q.previous = q.clock(e).Time(e.stamp)
 	case e.server.Kind != stamp.None && !e.client.stamped:
-		if estimate := q.clock.Time(e.server); estimate.After(q.previous) {
+		if estimate := q.clocks[stamp.Absolute].Time(e.server); estimate.After(q.previous) {
 			q.previous = estimate
 		}
 	}

@@ -1,6 +1,7 @@
 package logs_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -75,6 +76,25 @@ func TestSavedFormsGiveTheCleanResult(t *testing.T) {
 	}
 }
 
+func TestReformattedJSON(t *testing.T) {
+	for _, file := range []string{"baileys.jsonl", "extension.jsonl", "diag/xmpp.jsonl"} {
+		text := sample(t, file)
+		list := "[" + strings.ReplaceAll(strings.TrimSpace(text), "\n", ",") + "]"
+		indent := func(text string) string {
+			var out bytes.Buffer
+			if err := json.Indent(&out, []byte(text), "", "  "); err != nil {
+				t.Fatal(err)
+			}
+			return out.String()
+		}
+		for _, form := range []string{list, indent(list), eachLine(indent)(text)} {
+			if got := read(t, form); got.detail() != read(t, text).detail() {
+				t.Errorf("%s as %.20q gives %q", file, form, got.outline())
+			}
+		}
+	}
+}
+
 func TestInterleavedServicesAreTwoClients(t *testing.T) {
 	var text strings.Builder
 	for line := range strings.Lines(sample(t, "zapo.txt")) {
@@ -94,6 +114,8 @@ func TestDamage(t *testing.T) {
 		{"cut in the offer", head + offer[:len(offer)-9] + "><au" + next, "<offer >ack", "line 1: the <call> stanza is cut short"},
 		{"cut before the id", head + offer + strings.TrimSuffix(next, `9" to="2@lid"/>`), "<offer gap>", "line 2: the stanza cannot be read: it is cut short"},
 		{"cut before the message", `{"level":10,"time":1797730073250,"xml":"<ack id='1`, "gap> gap<", "line 1"},
+		{"cut in the time", `{"sublogger":"Recv","time":"2026-12-20T03:27:53+02:00","message":"<success/>"}` + "\n" +
+			`{"sublogger":"Send","time":"2026-12-20T03:27:54`, "<success gap>", "line 2"},
 		{"no xml field", "[01:27:53.250] TRACE (12): recv xml", "gap<", "line 1"},
 		{"too long", head + offer[:len(offer)-9] + "><enc>" + strings.Repeat("0", 2*lines.MaxLength) + next, "<offer >ack", "limit of 4 MiB"},
 		{"too many", strings.Repeat(head+"?\n", 25), strings.TrimSpace(strings.Repeat("gap< ", 25)), "5 more lines"},
@@ -101,6 +123,9 @@ func TestDamage(t *testing.T) {
 		r := read(t, c.text)
 		equal(t, c.name, r.outline(), c.outline)
 		includes(t, r.noted(event.Damage), c.note)
+		if r.end.Hour() > 1 {
+			t.Errorf("%s ends at %v", c.name, r.end)
+		}
 	}
 }
 

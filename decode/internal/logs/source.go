@@ -57,7 +57,9 @@ func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source 
 		name: name, opts: opts, sink: sink, lines: lines.NewReader(r),
 		partials: map[string]*openRecord{}, clients: map[string]*client{},
 	}
-	s.queue.clock.Zone = opts.Zone
+	for kind := range s.queue.clocks {
+		s.queue.clocks[kind].Zone = opts.Zone
+	}
 	return s
 }
 

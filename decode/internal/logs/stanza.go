@@ -93,6 +93,9 @@ func (s *source) unreadable(r record, why string) {
 }
 
 func (s *source) gap(r record, reason string) {
+	if s.format != nil && r.stamp.Kind != s.ticks.latest.Kind {
+		r.stamp = s.ticks.latest // the damage has reached the time
+	}
 	for _, dir := range [...]event.Direction{event.Sent, event.Received} {
 		if (r.dir == dir || r.dir == undirected) && !r.client.refused() {
 			e := entry{record: r, kind: event.Gap, reason: reason}

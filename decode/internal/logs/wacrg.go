@@ -67,7 +67,7 @@ func (p *corpusRecord) add(_ *source, l *line) verdict {
 			p.body++
 		}
 	}
-	p.text = append(append(p.text, l.Text...), '\n')
+	p.text = append(append(p.text, bytes.ToValidUTF8(l.Text, []byte("\ufffd"))...), '\n')
 	return taken
 }
 

@@ -83,7 +83,7 @@ type parser struct {
 
 // convincing reports whether a reading accounts for all of a stanza that has a display name.
 func (p *parser) convincing(node *event.Node, err error) bool {
-	if err != nil || node.Cut || p.sawQuote {
+	if err != nil || node.Cut || node.Data != nil || p.sawQuote {
 		return false
 	}
 	for i, attr := range node.Attrs {
@@ -241,9 +241,17 @@ func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }
 
+// inName marks the bytes that a tag or an attribute's name can hold.
+var inName = func() (table [256]bool) {
+	for c := range byte(128) {
+		table[c] = isLetter(c) || isDigit(c) || c == '-' || c == ':'
+	}
+	return table
+}()
+
 func nameLength(text []byte) int {
 	for i, c := range text {
-		if !isLetter(c) && !isDigit(c) && c != '-' && c != ':' && (c != '.' || i == 0) {
+		if !inName[c] {
 			return i
 		}
 	}
@@ -255,6 +263,8 @@ func spaceLength(text []byte) int {
 	const noBreakSpace = "\u00a0"
 	for i := 0; i < len(text); {
 		switch {
+		case '!' <= text[i] && text[i] <= '~':
+			return i
 		case isSpace(text[i]):
 			i++
 		case hasPrefix(text[i:], noBreakSpace):

@@ -17,8 +17,8 @@ const (
 func (r *Reader) stripPrefixes() {
 	line := &r.line
 	text := textfile.StripColour(line.Text)
-	for len(text) > 0 && text[len(text)-1] <= ' ' {
-		text = text[:len(text)-1]
+	if len(text) > 0 && text[len(text)-1] <= ' ' {
+		text = bytes.TrimRight(text, " \t\r\n")
 	}
 	// Rotating a log in place leaves zeros before the first line; joining files leaves their marks.
 	if len(text) > 0 && (text[0] == 0 || text[0] == 0xef) && !line.TooLong {

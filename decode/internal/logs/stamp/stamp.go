@@ -38,6 +38,7 @@ const (
 // Epoch reads a Unix time in seconds, with or without a fraction, or in milli-, micro- or nanoseconds.
 func Epoch(text []byte) Stamp {
 	const secondDigits = 10
+	text = bytes.TrimSuffix(text, []byte(".0")) // a whole number that passed through a float
 	c := cursor{text: text}
 	seconds, ok := c.number(secondDigits)
 	if !ok || seconds < firstEpoch || seconds > lastEpoch {
