@@ -151,7 +151,7 @@ func (p *parser) body(node *event.Node, depth int) error {
 		rest := p.rest()
 		var err error
 		switch {
-		case len(rest) == 0, len(rest) < len("<!--") && bytes.HasPrefix([]byte("<!--"), rest):
+		case len(rest) < len("<!--") && string(rest) == "<!--"[:len(rest)]:
 			return errEnd
 		case p.has("</"):
 			return p.closingTag(node.Tag)
