@@ -1,0 +1,113 @@
+package signalling
+
+import (
+	"fmt"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/stream"
+)
+
+// maxNotes is how many notes of one kind a trace gets. The rest are counted.
+const maxNotes = 10
+
+// A tally counts the connections that are done with, and the notes.
+type tally struct {
+	all, whatsApp, decrypted, clear int
+	tls, lockedTLS                  int // of those that are not WhatsApp's
+	firstLocked                     event.Note
+	notes                           [event.Assumption + 1]int
+	input                           string
+}
+
+func (d *Decoder) note(kind event.NoteKind, at event.Location, text string) {
+	if d.tally.notes[kind]++; d.tally.notes[kind] <= maxNotes {
+		d.sink.Note(event.Note{Kind: kind, At: at, Text: text})
+	}
+	d.tally.input = at.Input
+}
+
+// conclude counts a connection, and notes what of it stayed encrypted.
+func (d *Decoder) conclude(c *conn) {
+	s, t := c.stack, &d.tally
+	if s == nil {
+		return
+	}
+	lock, at := s.lock(), c.flow.first.At
+	if !s.recognised() {
+		if s.link.Layers[stream.TLS] == "" {
+			return
+		}
+		if t.tls++; lock != nil && s.noise == nil {
+			if t.lockedTLS++; t.lockedTLS == 1 {
+				t.firstLocked = event.Note{At: event.Location{Input: at.Input}, Text: fmt.Sprintf("%s, %s", c, lock.Reason)}
+			}
+		}
+		return
+	}
+	t.whatsApp++
+	switch {
+	case c.readable && len(s.link.KeyLines) > 0:
+		t.decrypted++
+	case c.readable:
+		t.clear++
+	case s.obsolete:
+		d.note(event.Advice, at, fmt.Sprintf("the connection %s uses WhatsApp's protocol from before Noise (2015), whose stanzas are not read", c))
+		return
+	}
+	if lock != nil {
+		d.note(event.LockedSignalling, at, fmt.Sprintf("the WhatsApp connection %s stays encrypted: %s; %s", c, lock.Reason, seeDocs))
+	}
+}
+
+func (d *Decoder) summarise() {
+	t := &d.tally
+	if t.whatsApp == 0 && t.lockedTLS > 0 {
+		which := "for "
+		if t.lockedTLS > 1 {
+			which = "for the first, "
+		}
+		d.note(event.LockedSignalling, t.firstLocked.At, fmt.Sprintf("no WhatsApp connection was found, but %s stayed encrypted and may hold one: %s%s; %s",
+			count(t.lockedTLS, "TLS connection"), which, t.firstLocked.Text, seeDocs))
+	}
+	for kind, n := range t.notes {
+		if n > maxNotes {
+			text := count(n-maxNotes, "more note") + " of this kind about signalling connections, not shown"
+			if event.NoteKind(kind) == event.LockedSignalling {
+				text = "keys are missing or wrong for " + count(n-maxNotes, "more WhatsApp connection") + "; " + seeDocs
+			}
+			d.sink.Note(event.Note{Kind: event.NoteKind(kind), At: event.Location{Input: t.input}, Text: text})
+		}
+	}
+}
+
+// Holds says what the TCP traffic was, in phrases for a trace with no call. It is complete after Finish.
+func (d *Decoder) Holds() (phrases []string) {
+	t := &d.tally
+	if t.whatsApp > 0 {
+		state := fmt.Sprintf("%d decrypted", t.decrypted)
+		if t.clear == t.whatsApp {
+			state = "not encrypted"
+		} else if t.clear > 0 {
+			state += fmt.Sprintf(", %d not encrypted", t.clear)
+		}
+		phrases = append(phrases, count(t.whatsApp, "WhatsApp connection")+" ("+state+")")
+	}
+	add := func(n int, noun string) {
+		if len(phrases) > 0 {
+			noun = "other " + noun
+		}
+		if n > 0 {
+			phrases = append(phrases, count(n, noun))
+		}
+	}
+	add(t.tls, "TLS connection")
+	add(t.all-t.whatsApp-t.tls, "TCP connection")
+	return phrases
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
