@@ -12,9 +12,12 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/stun"
 )
 
-// follow starts a path if its first datagram could matter, and otherwise returns nil.
-func (t *Tracker) follow(key pathKey, packet *network.Packet, at event.Location) *path {
-	data := packet.Payload
+// find returns a datagram's path. It starts one if the datagram could matter, and otherwise returns nil.
+func (t *Tracker) find(packet *network.Packet, at event.Location) *path {
+	key, data := keyOf(packet.Src, packet.Dst), packet.Payload
+	if p := t.paths[key]; p != nil {
+		return p
+	}
 	switch {
 	case t.isClient(key, 0) || t.isClient(key, 1) || stun.IsRelayRequest(data) || datagram.Distinctive(data):
 		if len(t.paths) >= maxPaths {

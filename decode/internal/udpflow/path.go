@@ -4,17 +4,17 @@ import (
 	"net/netip"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/network"
 )
 
 // A pathKey is two sockets, the lower first. An index into it is called a side.
 type pathKey [2]netip.AddrPort
 
-// keyOf returns the path of a datagram and the side that sent it.
-func keyOf(src, dst netip.AddrPort) (key pathKey, sender int) {
-	if src.Port() < dst.Port() || src.Port() == dst.Port() && src.Addr().Less(dst.Addr()) {
-		return pathKey{src, dst}, 0
+func keyOf(a, b netip.AddrPort) pathKey {
+	if a.Port() < b.Port() || a.Port() == b.Port() && a.Addr().Less(b.Addr()) {
+		return pathKey{a, b}
 	}
-	return pathKey{dst, src}, 1
+	return pathKey{b, a}
 }
 
 // A path is the traffic between two sockets. It has an end for each side that may be a client.
@@ -25,6 +25,17 @@ type path struct {
 	knowledge int
 	// ice is true once the path has carried STUN that was not WhatsApp's.
 	ice bool
+}
+
+// sender returns the side that sent a packet, or -1 if the packet is on another path.
+func (p *path) sender(packet *network.Packet) int {
+	switch {
+	case p.key[0] == packet.Src && p.key[1] == packet.Dst:
+		return 0
+	case p.key[1] == packet.Src && p.key[0] == packet.Dst:
+		return 1
+	}
+	return -1
 }
 
 func (p *path) isConfirmed() bool {

@@ -25,6 +25,8 @@ const (
 	callIdle = 3 * time.Minute
 	// otherIdle is how long state is kept for traffic that shows no sign of being a call's.
 	otherIdle = 10 * time.Second
+	// maxJumps is how often a jumping clock can put off freeing idle state.
+	maxJumps = 1 << 10
 )
 
 // A Tracker follows the UDP flows of one trace.
@@ -46,6 +48,7 @@ type Tracker struct {
 	started   bool
 	now       time.Time
 	lastSweep int64
+	jumps     int
 
 	parser datagram.Parser
 	event  event.Event
@@ -70,6 +73,7 @@ func (t *Tracker) ExpectRelay(relay netip.AddrPort) {
 
 // Advance moves the clock to that of the next frame, whatever the frame holds.
 func (t *Tracker) Advance(now time.Time) {
+	previous := t.now.Unix()
 	t.started, t.now = true, now
 	if len(t.candidates) > 0 {
 		t.reviewCandidates()
@@ -78,22 +82,24 @@ func (t *Tracker) Advance(now time.Time) {
 		t.waiting = slices.DeleteFunc(t.waiting, func(e *end) bool { return t.release(e, false) })
 	}
 	if t.since(t.lastSweep) >= otherIdle {
-		t.sweep()
+		// One frame with a wild timestamp must not end every call, so the next has to agree.
+		if t.jumps++; t.since(previous) < otherIdle || t.jumps == maxJumps {
+			t.sweep()
+		}
 	}
 }
 
 // Datagram takes a UDP datagram of the current frame, and reports whether it may be a call's.
 func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
-	key, sender := keyOf(packet.Src, packet.Dst)
-	p := t.recent
-	if p == nil || p.key != key {
-		if p = t.paths[key]; p == nil {
-			p = t.follow(key, packet, at)
-		}
-		if p == nil {
+	p, sender := t.recent, -1
+	if p != nil {
+		sender = p.sender(packet)
+	}
+	if sender < 0 {
+		if p = t.find(packet, at); p == nil {
 			return false
 		}
-		t.recent = p
+		t.recent, sender = p, p.sender(packet)
 	}
 	p.seen = t.now.Unix()
 	if p.knowledge != t.knowledge {
@@ -103,7 +109,8 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 		t.discover(p, sender, packet.Payload)
 	}
 	shown := false
-	in := arrival{time: t.now, at: at, data: packet.Payload, size: packet.Size}
+	var in arrival // filled in place: copying a literal costs a tenth of the time per packet
+	in.time, in.at, in.data, in.size = t.now, at, packet.Payload, packet.Size
 	for side, e := range p.ends {
 		if e != nil {
 			in.dir = event.Direction(side ^ sender)
@@ -143,7 +150,7 @@ func (t *Tracker) since(unix int64) time.Duration {
 
 // sweep frees what has been idle.
 func (t *Tracker) sweep() {
-	t.lastSweep, t.recent = t.now.Unix(), nil
+	t.lastSweep, t.jumps, t.recent = t.now.Unix(), 0, nil
 	for key, p := range t.paths {
 		if t.isOver(p) {
 			p.ends = [2]*end{}

@@ -65,6 +65,7 @@ func (b *bench) Note(note event.Note) { b.notes = append(b.notes, note) }
 func (b *bench) wait(d time.Duration) {
 	b.clock = b.clock.Add(d)
 	b.Advance(b.clock)
+	b.Advance(b.clock) // a jump counts once a second frame agrees
 }
 
 func (b *bench) send(src, dst netip.AddrPort, data []byte) {
@@ -133,6 +134,11 @@ func TestWhichUDPIsACall(t *testing.T) {
 			b.send(peer, relay, []byte("health"))
 			b.send(peer, client, media(0xdebe, 20))
 		}, []string{"50000 received late", "40000 sent relay late", "40000 sent late"}},
+		"one wild timestamp": {func(b *bench) {
+			b.send(client, relay, allocate)
+			b.Advance(b.clock.Add(time.Hour))
+			b.send(client, relay, media(0, 20))
+		}, []string{"50000 sent relay", "50000 sent relay"}},
 		"an idle socket is forgotten": {func(b *bench) {
 			b.send(client, relay, allocate)
 			b.wait(2 * callIdle)
