@@ -59,7 +59,9 @@ type Head struct {
 	Status         int
 	Host           string
 	WebSocket      bool
-	BodySize       int
+	// Content is true when a field describes a body.
+	Content  bool
+	BodySize int
 }
 
 var httpStarts = []string{"GET ", "HTTP/1.", "CONNECT ", "POST ", "PUT ", "HEAD ", "DELETE ", "OPTIONS ", "PATCH ", "PRI * "}
@@ -98,6 +100,7 @@ func ParseHead(p []byte) (head Head) {
 	}
 	for line := range strings.Lines(fields) {
 		name, value, _ := strings.Cut(strings.ToLower(line), ":")
+		head.Content = head.Content || strings.HasPrefix(name, "content-") || name == "transfer-encoding"
 		switch value = strings.TrimSpace(value); name {
 		case "host":
 			head.Host = value

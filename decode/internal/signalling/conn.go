@@ -123,7 +123,7 @@ func (c *conn) apply(e entry) {
 	}
 	if lock := s.lock(); lock != nil && s.recognised() {
 		c.announce(nil, 0)
-		for side := range stream.Side(2) {
+		for _, side := range c.clientFirst() {
 			if !c.readable || s.link.Locks[side] != nil {
 				c.Gap(side, "the connection is not decrypted")
 			}
@@ -194,12 +194,12 @@ func (c *conn) announce(first *event.Node, sender stream.Side) {
 	}
 	link := &c.stack.link
 	link.Orient(c.guessClient(first, sender))
-	client := stream.Side(link.Direction(0))
+	client := c.clientFirst()[0]
 	c.public = &event.Conn{Source: "capture", Local: c.flow.ends[client], Remote: c.flow.ends[client.Other()]}
 	c.describe()
 	// A tap in the clear has no opening to miss, and nothing of a call comes before its offer.
 	fresh := link.Opening || len(link.KeyLines) == 0 && first.Child("offer") != nil
-	for side := range stream.Side(2) {
+	for _, side := range c.clientFirst() {
 		if !fresh && !c.tcp.Whole(side) {
 			c.emitGap(side, gap{"the capture begins after the connection did", c.flow.first})
 		}
@@ -207,6 +207,11 @@ func (c *conn) announce(first *event.Node, sender stream.Side) {
 			c.emitGap(side, g)
 		}
 	}
+}
+
+func (c *conn) clientFirst() [2]stream.Side {
+	client := stream.Side(c.stack.link.Direction(0))
+	return [2]stream.Side{client, client.Other()}
 }
 
 // guessClient goes by a stanza's addresses, as a client names the recipient and a server the sender, or else by the ports.
@@ -279,7 +284,7 @@ func (c *conn) end(closed bool) {
 func (c *conn) String() string {
 	link := &c.stack.link
 	link.Orient(c.guessClient(nil, 0))
-	client := stream.Side(link.Direction(0))
+	client := c.clientFirst()[0]
 	name := fmt.Sprintf("%s -> %s", c.flow.ends[client], c.flow.ends[client.Other()])
 	printable := !strings.ContainsFunc(link.Host, func(r rune) bool { return r <= ' ' || r > '~' })
 	if link.Host != "" && printable && len(link.Host) <= maxHostLength && link.Host != c.flow.ends[client.Other()].String() {

@@ -28,15 +28,19 @@ func frameSize(p []byte, width int) int {
 }
 
 // lengthWidth returns the width of the length that p begins with, if a node or a handshake follows it, or 0.
-// WhatsApp's is three bytes, but a tap may use two or four.
-func lengthWidth(p []byte) int {
+// WhatsApp's is three bytes, but a tap may use four.
+func lengthWidth(p []byte, adrift bool) int {
 	const maxFirstFrame = 256 << 10
-	for _, width := range [...]int{frameLengthWidth, 4, 2} {
+	for _, width := range [...]int{frameLengthWidth, 4} {
 		if len(p) < width+wabinary.SniffLength {
 			return 0
 		}
 		size, body := frameSize(p, width), p[width:]
-		if size < width+wabinary.SniffLength || size > maxFirstFrame || width == frameLengthWidth && p[2] == 0 && size != len(p) && isShortFrame(p) {
+		if size < width+wabinary.SniffLength || size > maxFirstFrame {
+			continue
+		}
+		// In mid-stream, a 3-byte length and ciphertext can look like a 4-byte length and a node.
+		if adrift && width != frameLengthWidth && size > len(p) {
 			continue
 		}
 		if wabinary.Begins(body) || width == frameLengthWidth && p[0] == 0 && noise.BeginsHandshake(body[0]) && (body[2] == 0x0a || body[1] > 0x7f) {
@@ -45,9 +49,6 @@ func lengthWidth(p []byte) int {
 	}
 	return 0
 }
-
-// isShortFrame reports whether p is better read as a 2-byte length and a flags byte.
-func isShortFrame(p []byte) bool { return frameSize(p, 2) == len(p) }
 
 // wholeFrames reports whether p is made of frames that could be encrypted.
 func wholeFrames(p []byte) bool {
@@ -91,7 +92,7 @@ func (f *frames) Derail(reason string) {
 
 func (f *frames) Measure(p []byte, hunting bool) int {
 	size := frameSize(p, f.width)
-	if hunting && (f.width > 2 && p[0] != 0 || size == f.width || f.clear && len(p) >= f.width+wabinary.SniffLength && !wabinary.Begins(p[f.width:])) {
+	if hunting && (p[0] != 0 || size == f.width || f.clear && len(p) >= f.width+wabinary.SniffLength && !wabinary.Begins(p[f.width:])) {
 		return stream.Invalid
 	}
 	return size

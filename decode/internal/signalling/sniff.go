@@ -83,7 +83,7 @@ func (s *sniffer) Write(p []byte) {
 		s.keep(append(s.head, p...))
 		p = s.head
 	}
-	for len(p) > 0 && s.next == nil && !s.foreign {
+	for len(p) > 0 && s.next == nil && !s.foreign && !s.obsolete {
 		size := s.passPreamble(p)
 		if size == stream.Invalid {
 			size = s.identify(p)
@@ -147,7 +147,7 @@ func (s *sniffer) readSOCKS(message []byte) {
 // measureHTTP counts in the body of a proxy's demand for a password, after which the client asks again.
 func (s *sniffer) measureHTTP(p []byte) int {
 	size := preamble.HTTP(p)
-	if size > 0 && size <= len(p) && s.tiers[s.depth].tunnel {
+	if size > 0 && size <= len(p) && p[0] == 'H' {
 		if head := preamble.ParseHead(p[:size]); head.Status == http.StatusProxyAuthRequired {
 			size += head.BodySize
 		}
@@ -174,8 +174,8 @@ func (s *sniffer) readHTTP(p []byte) {
 		}
 		s.link.Opening = true
 		s.handOver(overWebSocket)
-	case head.Status == http.StatusOK && (tier.tunnel || tier.protocol != unknown || strings.Contains(strings.ToLower(string(p)), " 200 connection established")):
-	case head.Status == http.StatusProxyAuthRequired && tier.tunnel:
+	case head.Status == http.StatusProxyAuthRequired, head.Status == http.StatusOK && (tier.tunnel || !head.Content):
+		// A proxy's answer. The request may not have been captured.
 	default:
 		s.foreign = true
 	}
@@ -184,7 +184,7 @@ func (s *sniffer) readHTTP(p []byte) {
 // identify looks for a protocol at the start of p. It returns how many bytes to pass over.
 func (s *sniffer) identify(p []byte) int {
 	tier := &s.tiers[s.depth]
-	width := lengthWidth(p)
+	width := lengthWidth(p, s.adrift)
 	switch {
 	case !s.messages && tlsstream.Begins(p):
 		s.handOver(overTLS)

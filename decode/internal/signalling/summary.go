@@ -8,7 +8,10 @@ import (
 )
 
 // maxNotes is how many notes of one kind a trace gets. The rest are counted.
-const maxNotes = 10
+const maxNotes = 5
+
+// Among more than fewConnections, the first is unlikely to be the one that the user is after.
+const fewConnections = 3
 
 // A tally counts the connections that are done with, and the notes.
 type tally struct {
@@ -62,12 +65,12 @@ func (d *Decoder) conclude(c *conn) {
 func (d *Decoder) summarise() {
 	t := &d.tally
 	if t.whatsApp == 0 && t.lockedTLS > 0 {
-		which := "for "
-		if t.lockedTLS > 1 {
-			which = "for the first, "
+		detail := "for " + t.firstLocked.Text
+		if t.lockedTLS > fewConnections {
+			detail = "their TLS secrets are missing or wrong"
 		}
-		d.note(event.LockedSignalling, t.firstLocked.At, fmt.Sprintf("no WhatsApp connection was found, but %s stayed encrypted and may hold one: %s%s; %s",
-			count(t.lockedTLS, "TLS connection"), which, t.firstLocked.Text, seeDocs))
+		d.note(event.LockedSignalling, t.firstLocked.At, fmt.Sprintf("no WhatsApp connection was found, but %s stayed encrypted and may hold one: %s; %s",
+			count(t.lockedTLS, "TLS connection"), detail, seeDocs))
 	}
 	for kind, n := range t.notes {
 		if n > maxNotes {

@@ -59,4 +59,4 @@ func (e *Effort) Find(first uint64, n, size int, open func(counter uint64) bool)
 var Windows = [...]struct {
 	First uint64
 	Count int
-}{{0, 8}, {8, 120}, {128, 4096}}
+}{{0, 8}, {8, 56}, {64, 448}, {512, 1536}, {2048, 6144}}

@@ -25,6 +25,7 @@ const (
 
 type suite struct {
 	modern  bool // TLS 1.3
+	draft   bool
 	chacha  bool
 	keySize int
 	hash    func() hash.Hash
@@ -136,7 +137,9 @@ func (k *key) open(dst, record []byte, seq uint64) (kind byte, plain []byte, ok 
 	} else {
 		binary.BigEndian.PutUint64(tail, binary.BigEndian.Uint64(tail)^seq)
 	}
-	if !k.suite.modern {
+	if k.suite.draft {
+		header = nil
+	} else if !k.suite.modern {
 		header = append(binary.BigEndian.AppendUint64(k.header[:0], seq), record[:3]...)
 		header = binary.BigEndian.AppendUint16(header, uint16(len(body)-tagSize))
 	}

@@ -13,6 +13,9 @@ const (
 	extensionServerName = 0
 	extensionEarlyData  = 42
 
+	// These drafts of TLS 1.3 have no session id in the ServerHello, and do not authenticate record headers.
+	draft20, draft21 = 0x7f14, 0x7f15
+
 	maxHello = 64 << 10
 )
 
@@ -33,7 +36,12 @@ func (r *Reader) handshake(fragment []byte) {
 	r.greeted, r.hello = true, nil
 	var random [32]byte
 	var sessionID cryptobyte.String
-	if !body.Skip(2) || !body.CopyBytes(random[:]) || !body.ReadUint8LengthPrefixed(&sessionID) {
+	var version uint16
+	if !body.ReadUint16(&version) || !body.CopyBytes(random[:]) {
+		return
+	}
+	draft := kind == typeServerHello && (version == draft20 || version == draft21)
+	if !draft && !body.ReadUint8LengthPrefixed(&sessionID) {
 		return
 	}
 	s := r.session
@@ -48,6 +56,10 @@ func (r *Reader) handshake(fragment []byte) {
 		if body.ReadUint16(&s.suiteID) {
 			s.serverRandom = random
 			s.suite = suiteByID(s.suiteID)
+			if draft && s.suite != nil {
+				s.suite = new(*s.suite)
+				s.suite.draft = true
+			}
 			s.link.Layers[stream.TLS] = s.suite.version()
 		}
 	}

@@ -107,8 +107,11 @@ func (s *Session) trafficKeys(label string, random [32]byte) (keys []*key) {
 	if secret == nil {
 		return nil
 	}
+	if s.suite != nil {
+		return []*key{s.suite.trafficKey(secret, line)}
+	}
 	for _, suite := range modernSuites {
-		if suite == s.suite || s.suiteID == 0 && suite.hash().Size() == len(secret) {
+		if s.suiteID == 0 && suite.hash().Size() == len(secret) {
 			keys = append(keys, suite.trafficKey(secret, line))
 		}
 	}

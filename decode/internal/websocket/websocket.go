@@ -66,8 +66,8 @@ func NewReader(link *stream.Link, side stream.Side, inflater *Inflater, next str
 
 // Frames reports whether p looks like whole frames.
 func Frames(p []byte) bool {
-	headers, exact := stream.Chain(p, sureChain, func(p []byte) int { return measure(p, true) })
-	return exact && len(p) > 2 || headers == sureChain
+	headers, exact := stream.Chain(p, sureChain, func(p []byte) int { return measure(p, false) })
+	return measure(p, true) > 0 && (exact && len(p) > 2 || headers == sureChain)
 }
 
 // Lost implements stream.Receiver.
@@ -102,16 +102,25 @@ func (r *Reader) endMessage() {
 
 // Measure implements stream.Format.
 func (r *Reader) Measure(p []byte, hunting bool) int {
-	if hunting && r.framed && len(p) > 1 && r.masked != (p[1]&maskedBit != 0) {
-		return stream.Invalid
+	if hunting {
+		return r.measureLikely(p, true)
 	}
-	return measure(p, hunting)
+	return measure(p, false)
 }
 
-func measure(p []byte, hunting bool) int {
+// measureLikely refuses a frame that is not masked as the earlier ones were.
+func (r *Reader) measureLikely(p []byte, first bool) int {
+	if r.framed && len(p) > 1 && r.masked != (p[1]&maskedBit != 0) {
+		return stream.Invalid
+	}
+	return measure(p, first)
+}
+
+// measure is stricter with the first frame of a hunt: it must end a message, or begin a binary one.
+func measure(p []byte, first bool) int {
 	opcode := p[0] & opcodeBits
 	control := opClose <= opcode && opcode <= opPong && p[0]&^opcodeBits == finalBit
-	if p[0]&reservedBits != 0 || opcode > opBinary && !control || hunting && p[0]&finalBit == 0 && p[0] != opBinary {
+	if p[0]&reservedBits != 0 || opcode > opBinary && !control || first && p[0]&finalBit == 0 && p[0]&^compressedBit != opBinary {
 		return stream.Invalid
 	}
 	if len(p) < 2 || len(p) < headerSize(p) {
@@ -145,7 +154,7 @@ func headerSize(p []byte) int {
 
 // Resume implements stream.Format. A frame has no checksum, so what follows it must vouch for it.
 func (r *Reader) Resume(frame, rest []byte) bool {
-	headers, exact := stream.Chain(rest, sureChain-1, func(p []byte) int { return r.Measure(p, true) })
+	headers, exact := stream.Chain(rest, sureChain-1, func(p []byte) int { return r.measureLikely(p, false) })
 	if !exact && headers < sureChain-1 {
 		return false
 	}
