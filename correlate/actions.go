@@ -1,0 +1,277 @@
+package correlate
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+// stanza links one stanza and returns its call, or nil when it concerns none.
+func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
+	switch ev.Node.Tag {
+	case "success":
+		seen.line.self = decode.ParseJID(ev.Node.Attr("lid"))
+	case "call":
+		return t.action(newStanza(ev, seen))
+	case "ack", "receipt", "stream:error":
+		if mayAnswerCall(ev.Node) || len(t.requests[requestKey{ev.Dir.Reverse(), "call", ev.Node.Attr("id")}]) > 0 {
+			return t.reply(newStanza(ev, seen))
+		}
+	}
+	return nil
+}
+
+func (t *tracker) action(s *Stanza) *Call {
+	candidates := t.candidates(s)
+	for _, c := range candidates {
+		if c.mergeTwin(s) {
+			t.learnRelays(c, s)
+			return c
+		}
+	}
+	c := t.route(s, candidates)
+	if !c.mergeTwin(s) {
+		t.add(c, s)
+	}
+	return c
+}
+
+// candidates lists, newest first, the open calls of the stanza's client that have its call-id in any letter case.
+func (t *tracker) candidates(s *Stanza) []*Call {
+	var found []*Call
+	for _, c := range slices.Backward(t.byID[strings.ToUpper(s.Action.Attr("call-id"))]) {
+		if c.ownedBy(s) {
+			found = append(found, c)
+		}
+	}
+	return found
+}
+
+func (t *tracker) route(s *Stanza, candidates []*Call) *Call {
+	if s.Is("offer", "offer_notice") {
+		return t.routeOffer(s, candidates)
+	}
+	if c := bestMatch(s, candidates); c != nil {
+		return c
+	}
+	if c := t.intendedCall(s); c != nil {
+		return c
+	}
+	if s.Action.Attr("call-id") == "" {
+		return t.strayCall(s)
+	}
+	return t.beginCall(s)
+}
+
+func (t *tracker) routeOffer(s *Stanza, candidates []*Call) *Call {
+	for _, c := range candidates {
+		if c.ID != s.Action.Attr("call-id") || c.Relate(c.Creator, s.creator()) == OtherAccount {
+			continue
+		}
+		invitation := s.Dir == decode.Sent && c.accepted && c.end == nil
+		if c.Direction != Unknown && c.Direction != c.impliedDirection(s) && !invitation {
+			continue
+		}
+		// A queue can deliver an offer after its own terminate, or deliver it twice.
+		overtaken := c.offer == nil && s.Dir == decode.Received
+		if c.end == nil || c.end.Node.Tag == "ack" || overtaken || t.firstDelivery(c, s) != nil {
+			return c
+		}
+		next := t.beginCall(s)
+		next.PreviousEnd = c.terminate
+		return next
+	}
+	return t.beginCall(s)
+}
+
+// bestMatch prefers the call with the stanza's creator. One with another creator still matches
+// when the stanza is between its parties, so that a rule can point at the change.
+func bestMatch(s *Stanza, candidates []*Call) *Call {
+	var best *Call
+	bestScore := 0
+	for _, c := range candidates {
+		score := 0
+		if c.Relate(c.Creator, s.creator()) != OtherAccount {
+			score += 4
+		}
+		if c.involves(s.Peer) || s.Dir == decode.Sent {
+			score += 2
+		}
+		if score > 0 && c.impliedDirection(s) == c.Direction {
+			score++
+		}
+		if score > bestScore {
+			best, bestScore = c, score
+		}
+	}
+	return best
+}
+
+func (c *Call) involves(jid decode.JID) bool {
+	return slices.ContainsFunc(c.devices, func(device decode.JID) bool { return c.Relate(device, jid).Same() })
+}
+
+// intendedCall finds the call that an action with a missing or mistaken call-id was meant for.
+func (t *tracker) intendedCall(s *Stanza) *Call {
+	id, l := s.Action.Attr("call-id"), s.line()
+	if strings.HasPrefix(s.Name(), "link_") || id != "" && s.Dir == decode.Received {
+		return nil
+	}
+	if request := t.findRequest(s, requestKey{decode.Received, "call", id}); request != nil && !request.call.Stray {
+		return request.call
+	}
+	var newest *Call
+	for c := range l.live {
+		if c.Stray || c.end != nil || !c.involves(s.Peer) || newest != nil && newest.Order > c.Order {
+			continue
+		}
+		// Only the offer can say which id is right, and a hole could hide a second offer.
+		answersIt := s.Is("preaccept", "accept", "reject") && c.Direction == Incoming && c.offer != nil &&
+			!c.accepted && len(l.holes[decode.Received]) == 0
+		if id == "" || id == s.id() || answersIt {
+			newest = c
+		}
+	}
+	return newest
+}
+
+func (t *tracker) strayCall(s *Stanza) *Call {
+	l := s.line()
+	if l.stray == nil {
+		l.stray = t.newCall(s.Time)
+		l.stray.Stray = true
+	}
+	return l.stray
+}
+
+func (t *tracker) beginCall(s *Stanza) *Call {
+	c := t.newCall(s.Time)
+	c.ID, c.Creator = s.Action.Attr("call-id"), s.creator()
+	c.learnSelf(s.line().self)
+	c.Direction = c.impliedDirection(s)
+	c.PreviousEnd = t.ended.ends[c.endedKey()]
+	key := strings.ToUpper(c.ID)
+	t.byID[key] = append(t.byID[key], c)
+	return c
+}
+
+// impliedDirection is who must have placed the call, going by one stanza.
+func (c *Call) impliedDirection(s *Stanza) Direction {
+	switch {
+	case s.Is("offer", "offer_notice"):
+		if s.Dir == decode.Sent {
+			return Outgoing
+		}
+		return Incoming
+	case c.Relate(s.creator(), s.Peer).Same():
+		return Incoming
+	case c.Relate(s.creator(), s.line().self).Same():
+		return Outgoing
+	case c.Relate(s.creator(), s.line().self) == OtherAccount:
+		return Incoming
+	case c.Relate(s.creator(), s.Peer) == OtherAccount && s.Dir == decode.Sent:
+		return Outgoing
+	}
+	return Unknown
+}
+
+// ownedBy reports whether the stanza's connection can belong to the client whose call this is.
+func (c *Call) ownedBy(s *Stanza) bool {
+	l := s.line()
+	if _, used := l.live[c]; used {
+		return true
+	}
+	concurrent := false
+	for _, other := range c.lines {
+		switch {
+		case l.self.IsUser() && other.self.IsUser():
+			return l.self == other.self
+		case l.conn.Client != "" && other.conn.Client != "" && l.source == other.source:
+			return l.conn.Client == other.conn.Client
+		}
+		concurrent = concurrent || !other.closed && other.source == l.source
+	}
+	if concurrent && s.Is("offer") && !s.Offline() {
+		return false
+	}
+	implied := c.impliedDirection(s)
+	if implied == Unknown && concurrent {
+		// What comes from a third party while the callee's own connection is up is the caller's.
+		return c.Direction != Incoming
+	}
+	return implied == Unknown || c.Direction == Unknown || implied == c.Direction
+}
+
+func (t *tracker) add(c *Call, s *Stanza) {
+	s.call, s.Index = c, len(c.Stanzas)
+	s.Original = t.firstDelivery(c, s)
+	c.Stanzas = append(c.Stanzas, s)
+	c.last = latest(c.last, s.Time)
+	c.use(s.line())
+	if c.twins != nil {
+		c.indexTwin(s)
+	}
+	if s.id() != "" && (s.Node.Tag == "call" || s.Node.Tag == "receipt") {
+		t.expectReply(s)
+	}
+	if c.Stray {
+		return
+	}
+	c.advance(s)
+	c.learnIdentities(s)
+	t.learnRelays(c, s)
+	t.adoptOrphans(c, s)
+}
+
+func (c *Call) use(l *line) {
+	if _, used := l.live[c]; !used {
+		l.live[c] = struct{}{}
+		c.lines = append(c.lines, l)
+	}
+}
+
+func (c *Call) advance(s *Stanza) {
+	if s.Action != nil && c.Direction == Unknown {
+		c.Direction = c.impliedDirection(s)
+	}
+	if c.Creator.User == "" {
+		c.Creator = s.creator()
+	}
+	switch {
+	case s.Is("offer", "offer_notice"):
+		if c.offer == nil {
+			c.offer, c.Creator = s, s.creator()
+		} else if c.end != nil && c.end.Node.Tag == "ack" {
+			c.end = nil // a retry after a refusal
+		}
+	case s.Is("accept"):
+		c.accepted = true
+	case s.Is("terminate") && (s.Dir == decode.Received || s.Elsewhere() == ""):
+		if c.terminate == nil {
+			c.terminate = s
+		}
+		fallthrough
+	case s.Is("reject") && !c.accepted && !s.DeviceOnly(),
+		s.Node.Tag == "ack" && s.Request == c.offer && s.Node.Attr("error") != "":
+		if c.end == nil {
+			c.end = s
+		}
+	}
+	if s.Is("accept") && c.end != nil && c.end.Is("reject") && c.end.Dir == decode.Received {
+		c.end = nil // one invitee of a group declined, and another answered
+	}
+}
+
+// firstDelivery returns the stanza of which s is a second delivery.
+func (t *tracker) firstDelivery(c *Call, s *Stanza) *Stanza {
+	if s.Dir != decode.Received || s.Node.Tag != "call" {
+		return nil
+	}
+	for _, earlier := range t.requests[keyOf(s)] {
+		if earlier.call == c && earlier.Name() == s.Name() && earlier.Peer == s.Peer {
+			return earlier
+		}
+	}
+	return nil
+}

@@ -1,0 +1,206 @@
+package correlate
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+// How long a silent call stays open, in the trace's own time.
+const (
+	sweepEvery = 5 * time.Second
+	// lingerEnded outlasts the longest ring time, since a caller who ignores a reject rings on that long.
+	lingerEnded = 2 * time.Minute
+	// lingerUnacked covers the stream error that follows an unacked stanza by about 50 minutes.
+	lingerUnacked  = 65 * time.Minute
+	lingerRinging  = 10 * time.Minute
+	lingerAnswered = 12 * time.Hour
+	lingerReleased = 5 * time.Second
+	// lingerPackets outlasts the minute for which a ringing phone leaves its relays idle.
+	lingerPackets = 90 * time.Second
+	// lingerLive is wall-clock time.
+	lingerLive = 3 * time.Second
+)
+
+const (
+	// maxOpenCalls bounds memory. Past it, calls that are over or long silent are closed early.
+	maxOpenCalls = 2000
+	// maxEnded is how many closed calls are remembered, to recognise their call-id.
+	maxEnded = 4096
+)
+
+// openState is what the tracker needs of a call until it is closed.
+type openState struct {
+	start, last time.Time
+	lines       []*line
+	offer       *Stanza
+	// end is the first stanza that looks like the end of the call, and terminate the first such
+	// terminate. Package timeline decides with hindsight; these only steer routing and lifetime.
+	end, terminate *Stanza
+	accepted       bool
+	unacked        int
+	twins          map[string][]*Stanza
+
+	relayKeys relayKeys
+	// wire and logged are the media as a capture and as a log show it.
+	wire, logged *Media
+	derived      derivations
+
+	// quietSince is the wall-clock time from which quietAt has been the last event.
+	quietSince, quietAt time.Time
+	// shown is how many stanzas the call had, plus one, when it was last yielded.
+	shown  int
+	closed bool
+}
+
+func (c *Call) linger() time.Duration {
+	switch {
+	case len(c.Stanzas) == 0 && c.released():
+		return lingerReleased
+	case len(c.Stanzas) == 0:
+		return lingerPackets
+	case c.end == nil && c.accepted:
+		return lingerAnswered
+	case c.unacked > 0 && c.showsOwnAcks():
+		return lingerUnacked
+	case c.end == nil && !c.Stray:
+		return lingerRinging
+	}
+	return lingerEnded
+}
+
+func (c *Call) showsOwnAcks() bool {
+	return slices.ContainsFunc(c.lines, func(l *line) bool { return l.conn.Blind&decode.NoOwnAcks == 0 })
+}
+
+func (c *Call) released() bool { return c.wire != nil && !c.wire.Released.IsZero() }
+
+func (t *tracker) sweep() {
+	t.closeWhere(func(c *Call) bool {
+		if c.last.IsZero() {
+			// The log had shown no time yet when the call began.
+			c.last = t.now
+		}
+		return t.now.Sub(c.last) > c.linger()
+	})
+}
+
+// evict closes the quarter of the open calls that is least likely to get more events.
+func (t *tracker) evict() {
+	ranked := slices.Clone(t.open)
+	slices.SortStableFunc(ranked, func(a, b *Call) int {
+		switch {
+		case a.end != nil && b.end == nil:
+			return -1
+		case a.end == nil && b.end != nil:
+			return 1
+		}
+		return a.last.Compare(b.last)
+	})
+	doomed := map[*Call]bool{}
+	for _, c := range ranked[:len(ranked)/4] {
+		doomed[c] = true
+	}
+	t.closeWhere(func(c *Call) bool { return doomed[c] })
+}
+
+func (t *tracker) closeAll() { t.closeWhere(func(*Call) bool { return true }) }
+
+func (t *tracker) closeWhere(over func(*Call) bool) {
+	t.open = slices.DeleteFunc(t.open, func(c *Call) bool {
+		if c.closed {
+			return true
+		}
+		if !over(c) {
+			return false
+		}
+		t.show(c)
+		t.forget(c)
+		return true
+	})
+}
+
+// flushLive shows ended calls early, but keeps them open: their last word may still be to come.
+func (t *tracker) flushLive() {
+	if !t.opts.Live {
+		return
+	}
+	now := time.Now()
+	for _, c := range t.open {
+		switch {
+		case c.closed || c.end == nil && !c.released():
+		case c.quietSince.IsZero() || !c.quietAt.Equal(c.last):
+			c.quietSince, c.quietAt = now, c.last
+		case now.Sub(c.quietSince) >= lingerLive:
+			t.show(c)
+		}
+	}
+}
+
+func (t *tracker) show(c *Call) {
+	if t.stopped || c.shown == len(c.Stanzas)+1 {
+		return
+	}
+	c.shown = len(c.Stanzas) + 1
+	c.settleReplies()
+	t.settleMedia(c)
+	t.settleCoverage(c)
+	if len(c.Stanzas) > 0 || c.Media != nil {
+		t.stopped = !t.yield(c)
+	}
+}
+
+func (t *tracker) forget(c *Call) {
+	c.closed = true
+	unlist(t.byID, strings.ToUpper(c.ID), c)
+	for _, s := range c.Stanzas {
+		if s.Node.Tag == "call" || s.Node.Tag == "receipt" {
+			unlist(t.requests, keyOf(s), s)
+		}
+	}
+	for _, l := range c.lines {
+		delete(l.live, c)
+		l.unacked = slices.DeleteFunc(l.unacked, func(s *Stanza) bool { return s.call == c })
+		if l.stray == c {
+			l.stray = nil
+		}
+	}
+	for _, token := range c.relayKeys.tokens {
+		unlist(t.tokens, string(token), c)
+	}
+	t.orphans = remove(t.orphans, c)
+	t.unbind(c.wire)
+	t.unbind(c.logged)
+	if c.terminate != nil {
+		t.ended.add(c)
+	}
+}
+
+// endedCalls remembers the terminates of the latest closed calls, and nothing else of them.
+type endedCalls struct {
+	ends  map[endedKey]*Stanza
+	queue []endedKey
+}
+
+type endedKey struct {
+	id        string
+	creator   decode.JID
+	direction Direction
+}
+
+func (c *Call) endedKey() endedKey { return endedKey{c.ID, c.Creator.Account(), c.Direction} }
+
+func (e *endedCalls) add(c *Call) {
+	if e.ends == nil {
+		e.ends = map[endedKey]*Stanza{}
+	}
+	if len(e.queue) == maxEnded {
+		delete(e.ends, e.queue[0])
+		e.queue = e.queue[1:]
+	}
+	end := c.terminate
+	e.ends[c.endedKey()] = &Stanza{Mark: end.Mark, Dir: end.Dir, Node: end.Node, Action: end.Action, Peer: end.Peer}
+	e.queue = append(e.queue, c.endedKey())
+}

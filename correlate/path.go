@@ -1,0 +1,196 @@
+package correlate
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+const (
+	// notableKeepalivePause is below the 4 s after which a relay drops a client, and above every client's cadence.
+	notableKeepalivePause = 3500 * time.Millisecond
+	maxKeepaliveTimes     = 1024
+	// hopStream is the announced stream whose SSRCs one working client picks at random.
+	hopStream = 2
+)
+
+// A Path is one Flow's part in a call.
+type Path struct {
+	Flow   *decode.Flow
+	Joined Join
+	// Packets and RTP are by direction.
+	Packets, RTP [2]Tally
+
+	// Hello counts the client's DTLS hellos, and Secured is when the relay finished the handshake.
+	Hello   Tally
+	Secured Mark
+	// Sealed is true when the path has records that could not be decrypted.
+	Sealed bool
+
+	Allocates, Granted, Refused Tally
+	ErrorCode                   int
+	ErrorText                   string
+	Token                       TokenUse
+	// Integrity covers the client's own messages.
+	Integrity Checks
+	// Attributes lists the STUN attribute types of the first Allocate.
+	Attributes []uint16
+	// RoundTrip is the shortest one measured, or 0.
+	RoundTrip time.Duration
+
+	// Keepalives holds whatever shows that the client kept the path alive. The relay's replies count
+	// too, so that a keepalive missing from the capture is not taken for one that was never sent.
+	Keepalives     Activity
+	KeepaliveTimes []time.Time
+	// Pings counts the client's pings, and the relay's replies to them.
+	Pings [2]Tally
+	// Bindings counts binding requests by direction. Ignored are the received ones since the client last answered.
+	Bindings [2]Tally
+	Ignored  Tally
+	// Confirmed is the first binding request that got its reply.
+	Confirmed Mark
+
+	media     *Media
+	token     []byte
+	tokenSeen bool
+	asked     [8]question
+	questions int
+}
+
+// A question is a request that waits for its reply.
+type question struct {
+	id   [12]byte
+	time time.Time
+}
+
+func (p *Path) stun(ev *decode.Event) {
+	header := &ev.Packet.STUN
+	if ev.Dir == decode.Sent {
+		p.verifyIntegrity(ev)
+		p.Integrity.add(ev)
+	}
+	switch header.Type {
+	case decode.Allocate:
+		p.allocate(ev)
+		p.keepalive(ev, false)
+	case decode.AllocateSuccess:
+		p.Granted.add(ev)
+		p.keepalive(ev, false)
+	case decode.AllocateError, decode.BindingError:
+		if ev.Dir == decode.Received {
+			p.Refused.add(ev)
+			p.ErrorCode, p.ErrorText = header.ErrorCode, header.ErrorText
+		}
+	case decode.Ping, decode.Pong:
+		p.keepalive(ev, true)
+	case decode.BindingRequest:
+		p.Bindings[ev.Dir].add(ev)
+		if ev.Dir == decode.Received {
+			p.Ignored.add(ev)
+			return
+		}
+		p.keepalive(ev, false)
+	case decode.BindingSuccess:
+		if p.Confirmed.IsZero() {
+			p.Confirmed = Mark{ev.Time, ev.At}
+		}
+		if ev.Dir == decode.Sent {
+			p.Ignored = Tally{}
+			return
+		}
+	case decode.Release:
+		if p.media.Released.IsZero() {
+			p.media.Released = Mark{ev.Time, ev.At}
+		}
+		return
+	}
+	p.timeExchange(ev.Dir, header.Transaction, ev.Time)
+}
+
+func (p *Path) allocate(ev *decode.Event) {
+	header := &ev.Packet.STUN
+	if p.Allocates.Count == 0 {
+		p.Attributes = slices.Clone(header.Attrs)
+	}
+	p.Allocates.add(ev)
+	if ev.Packet.Whole() && (!p.tokenSeen || !bytes.Equal(p.token, header.Token)) {
+		p.token, p.tokenSeen = bytes.Clone(header.Token), true
+	}
+	m := p.media
+	// A phone that gives up one relay and allocates again is still in its call.
+	m.Released = Mark{}
+	for _, announced := range header.Announced {
+		known := slices.ContainsFunc(m.Announced, func(s *Stream) bool { return s.SSRC == announced.SSRC })
+		if announced.Stream < hopStream && !known && len(m.Announced) < maxStreams {
+			s := &Stream{SSRC: announced.SSRC, Dir: decode.Sent, Slot: -1}
+			s.Tally.add(ev)
+			m.Announced = append(m.Announced, s)
+		}
+	}
+}
+
+func (p *Path) keepalive(ev *decode.Event, ping bool) {
+	if ping {
+		p.Pings[ev.Dir].add(ev)
+	}
+	p.Keepalives.add(ev, notableKeepalivePause, 0)
+	n := len(p.KeepaliveTimes)
+	if ev.Dir == decode.Sent && n < maxKeepaliveTimes && (n == 0 || ev.Time.Sub(p.KeepaliveTimes[n-1]) > time.Second/2) {
+		p.KeepaliveTimes = append(p.KeepaliveTimes, ev.Time)
+	}
+}
+
+// timeExchange measures round trips. Clients repeat a transaction id, so the latest request counts.
+func (p *Path) timeExchange(dir decode.Direction, id [12]byte, at time.Time) {
+	i := p.waitingFor(id)
+	switch {
+	case dir == decode.Sent && i >= 0:
+		p.asked[i].time = at
+	case dir == decode.Sent:
+		p.asked[p.questions%len(p.asked)] = question{id, at}
+		p.questions++
+	case i >= 0:
+		if trip := at.Sub(p.asked[i].time); trip > 0 && (p.RoundTrip == 0 || trip < p.RoundTrip) {
+			p.RoundTrip = trip
+		}
+		p.asked[i] = question{}
+	}
+}
+
+func (p *Path) waitingFor(id [12]byte) int {
+	return slices.IndexFunc(p.asked[:], func(q question) bool { return q.id == id && !q.time.IsZero() })
+}
+
+func (p *Path) dtls(ev *decode.Event) {
+	var handshake [12]byte
+	switch step := ev.Packet.DTLS.Step; {
+	case step == decode.Sealed:
+		p.Sealed = true
+		p.media.sealed[ev.Dir].add(ev, &p.RTP[ev.Dir])
+	case step == decode.ClientHello:
+		p.Hello.add(ev)
+		p.timeExchange(decode.Sent, handshake, ev.Time)
+	case ev.Dir == decode.Received:
+		p.timeExchange(decode.Received, handshake, ev.Time)
+		if step == decode.Finished && p.Secured.IsZero() {
+			p.Secured = Mark{ev.Time, ev.At}
+		}
+	}
+}
+
+func (p *Path) verifyIntegrity(ev *decode.Event) {
+	packet := &ev.Packet
+	// The key of a binding request is not known: between peers it is another, and browsers use ICE's.
+	ownKey := packet.STUN.Type != decode.BindingRequest && packet.STUN.Type != decode.BindingSuccess
+	if packet.Check.Result != decode.Unchecked || !p.Flow.Relay || !ownKey || !packet.Whole() {
+		return
+	}
+	for _, key := range slices.Backward(p.media.call.relayKeys.integrity) {
+		packet.Check = decode.CheckIntegrity(packet.Data, key)
+		if packet.Check.Result != decode.Bad || packet.Check.Mistake != "" {
+			return
+		}
+	}
+}

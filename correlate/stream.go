@@ -1,0 +1,222 @@
+package correlate
+
+import (
+	"math"
+	"time"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+const (
+	// seenWindow is how far back a late or repeated packet is still recognised.
+	seenWindow = 2048
+	// restartJump is the largest step of the sequence number that is taken for loss (RFC 3550, A.1).
+	restartJump = 3000
+	// maxSamples bounds a stream's history. Past it, neighbouring samples are merged.
+	maxSamples  = 240
+	firstPeriod = 500 * time.Millisecond
+)
+
+// A Stream is one SSRC in one direction, over all its paths.
+type Stream struct {
+	SSRC        uint32
+	Dir         decode.Direction
+	PayloadType uint8
+	// Tally counts duplicates too.
+	Tally
+	Bytes int64
+	// Lost counts the sequence numbers never seen, and LongestLoss is the longest run of them.
+	Lost, Duplicates, Reordered int
+	LongestLoss                 int
+	FirstLoss                   Mark
+	LongestGap                  time.Duration
+	// Jitter is the mean of RFC 3550's running estimate.
+	Jitter time.Duration
+	// Samples is the history, one for each Period from First.
+	Samples []Sample
+	Period  time.Duration
+	// Reconstructed marks a stream whose headers a log does not show.
+	Reconstructed bool
+
+	// Owner is the device whose id gives the SSRC, and Slot which of its streams this is, or -1.
+	Owner decode.JID
+	Slot  int
+	// Mistake is set when the client's SSRC comes from a wrong Identity or another call's id.
+	Mistake  decode.Mistake
+	Identity string
+	Checks   Checks
+
+	lowest, highest int64
+	numbered        bool
+	seen            [seenWindow / 64]uint64
+	timestamp       uint32
+	jitter, sum     float64
+	estimates       int
+	sampleEnd       time.Time
+	verifier
+}
+
+// A Sample is one stretch of a Stream.
+type Sample struct {
+	Packets, Lost int
+	Jitter        time.Duration
+}
+
+// Kind names what the stream carries, by its slot where that is known and else by payload type.
+func (s *Stream) Kind() string {
+	slots := [...]string{"audio", "audio FEC", "video", "video FEC", "audio NACK", "video NACK", "reactions", "hop FEC", "hop FEC"}
+	if s.Slot >= 0 {
+		return slots[s.Slot]
+	}
+	switch s.PayloadType {
+	case 111, 120, 121:
+		return "audio"
+	case 97, 102:
+		return "video"
+	case 103:
+		return "video FEC"
+	case 119:
+		return "reactions"
+	}
+	return "other"
+}
+
+func clockRate(payloadType uint8) float64 {
+	switch payloadType {
+	case 120, 121:
+		return 16000
+	case 111:
+		return 48000
+	case 97, 102, 103:
+		return 90000
+	}
+	return 0
+}
+
+// add counts a packet. It returns the packet's index, which is the sequence number extended past
+// its wraps, and how many numbers it skipped.
+func (s *Stream) add(ev *decode.Event) (index int64, skipped int) {
+	header := &ev.Packet.RTP
+	var elapsed time.Duration
+	if s.Count > 0 {
+		elapsed = ev.Time.Sub(s.Last.Time)
+		s.LongestGap = max(s.LongestGap, elapsed)
+	}
+	s.Tally.add(ev)
+	s.Bytes += int64(ev.Packet.Size)
+	sample := s.sampleAt(ev.Time)
+	sample.Packets++
+	if header.NoSequence {
+		return 0, 0
+	}
+	if !s.numbered {
+		s.numbered, s.timestamp = true, header.Timestamp
+		s.lowest, s.highest = int64(header.Sequence), int64(header.Sequence)
+		s.mark(s.highest)
+		return s.highest, 0
+	}
+	step := int64(int16(header.Sequence - uint16(s.highest)))
+	index = s.highest + step
+	switch {
+	case step > restartJump || step <= -seenWindow:
+		s.lowest, s.highest, s.seen = index, index, [len(s.seen)]uint64{}
+		s.mark(index)
+	case step > 0:
+		skipped = int(step - 1)
+		s.advance(index, skipped, sample)
+		s.estimateJitter(header.PayloadType, header.Timestamp, elapsed, sample)
+	case s.mark(index):
+		s.Duplicates++
+	default:
+		s.arrivedLate(index, sample)
+	}
+	s.timestamp = header.Timestamp
+	return index, skipped
+}
+
+func (s *Stream) advance(index int64, skipped int, sample *Sample) {
+	for i := max(s.highest+1, index-seenWindow+1); i <= index; i++ {
+		s.seen[uint64(i)%seenWindow/64] &^= 1 << (uint64(i) % 64)
+	}
+	s.highest = index
+	s.mark(index)
+	if skipped > 0 {
+		if s.Lost == 0 {
+			s.FirstLoss = s.Last
+		}
+		s.Lost += skipped
+		s.LongestLoss = max(s.LongestLoss, skipped)
+		sample.Lost += skipped
+	}
+}
+
+func (s *Stream) arrivedLate(index int64, sample *Sample) {
+	s.Reordered++
+	if index < s.lowest {
+		s.Lost += int(s.lowest - index - 1)
+		s.lowest = index
+		return
+	}
+	s.Lost--
+	s.LongestLoss = min(s.LongestLoss, s.Lost)
+	if n := len(s.Samples); sample.Lost == 0 && n > 1 {
+		sample = &s.Samples[n-2]
+	}
+	sample.Lost = max(0, sample.Lost-1)
+}
+
+// mark records an index and reports whether it had been seen.
+func (s *Stream) mark(index int64) bool {
+	word, bit := &s.seen[uint64(index)%seenWindow/64], uint64(1)<<(uint64(index)%64)
+	seen := *word&bit != 0
+	*word |= bit
+	return seen
+}
+
+func (s *Stream) estimateJitter(payloadType uint8, timestamp uint32, elapsed time.Duration, sample *Sample) {
+	rate := clockRate(payloadType)
+	// Across a pause a sender may or may not advance its timestamp, and neither is jitter.
+	if rate == 0 || s.Reconstructed || elapsed >= notablePause {
+		return
+	}
+	deviation := math.Abs(float64(elapsed) - float64(int32(timestamp-s.timestamp))*(float64(time.Second)/rate))
+	if deviation >= float64(notablePause) {
+		return
+	}
+	s.jitter += (deviation - s.jitter) / 16
+	s.sum += s.jitter
+	s.estimates++
+	s.Jitter = time.Duration(s.sum / float64(s.estimates))
+	sample.Jitter = max(sample.Jitter, time.Duration(s.jitter))
+}
+
+func (s *Stream) sampleAt(at time.Time) *Sample {
+	if len(s.Samples) > 0 && at.Before(s.sampleEnd) {
+		return &s.Samples[len(s.Samples)-1]
+	}
+	if s.Period == 0 {
+		s.Period = firstPeriod
+	}
+	age := max(0, at.Sub(s.First.Time))
+	for age/s.Period >= maxSamples {
+		s.halveSamples()
+	}
+	for len(s.Samples) <= int(age/s.Period) {
+		s.Samples = append(s.Samples, Sample{})
+	}
+	s.sampleEnd = s.First.Time.Add(time.Duration(len(s.Samples)) * s.Period)
+	return &s.Samples[len(s.Samples)-1]
+}
+
+func (s *Stream) halveSamples() {
+	merged := s.Samples[:0]
+	for i, sample := range s.Samples {
+		if i%2 == 0 {
+			merged = append(merged, sample)
+			continue
+		}
+		into := &merged[i/2]
+		*into = Sample{into.Packets + sample.Packets, into.Lost + sample.Lost, max(into.Jitter, sample.Jitter)}
+	}
+	s.Samples, s.Period = merged, 2*s.Period
+}

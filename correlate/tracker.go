@@ -1,0 +1,175 @@
+package correlate
+
+import (
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+// Options are the choices of Calls.
+type Options struct {
+	// Live yields an ended call after a few seconds of wall-clock time, without waiting for the
+	// trace's own clock. If more of that call then arrives, the call is yielded again, whole.
+	Live bool
+	// Observe, if set, sees every event after it was linked and verified, with its call or nil.
+	Observe func(*decode.Event, *Call)
+}
+
+// Calls reads the trace to its end and yields each call once it is over.
+// That is not the order in which they began: see Call.Order.
+func Calls(trace *decode.Trace, opts Options) iter.Seq[*Call] {
+	return func(yield func(*Call) bool) {
+		t := newTracker(trace.CallKeys, opts, yield)
+		for ev := range trace.Events() {
+			t.handle(ev)
+			if t.stopped {
+				return
+			}
+		}
+		t.closeAll()
+	}
+}
+
+type tracker struct {
+	opts     Options
+	callKeys func(callID string) [][]byte
+	yield    func(*Call) bool
+	stopped  bool
+
+	serial int
+	now    time.Time
+	swept  time.Time
+	// starts and reached bound what has been read of each source.
+	starts, reached map[string]time.Time
+	capturedPackets bool
+
+	calls    int
+	open     []*Call
+	lines    map[*decode.Conn]*line
+	byID     map[string][]*Call // by upper-case call-id, oldest first
+	requests map[requestKey][]*Stanza
+	ended    endedCalls
+
+	tokens   map[string][]*Call
+	orphans  []*Call // calls known only from packets
+	bindings map[*decode.Flow]*binding
+	recent   *binding
+}
+
+func newTracker(callKeys func(string) [][]byte, opts Options, yield func(*Call) bool) *tracker {
+	return &tracker{
+		opts: opts, callKeys: callKeys, yield: yield,
+		starts: map[string]time.Time{}, reached: map[string]time.Time{},
+		lines:    map[*decode.Conn]*line{},
+		byID:     map[string][]*Call{},
+		requests: map[requestKey][]*Stanza{},
+		tokens:   map[string][]*Call{},
+		bindings: map[*decode.Flow]*binding{},
+	}
+}
+
+func (t *tracker) handle(ev *decode.Event) {
+	var call *Call
+	switch {
+	case ev.Kind.IsPacket():
+		call = t.packet(ev)
+	case ev.Kind == decode.Tick:
+		t.tick(ev)
+	case ev.Kind == decode.Idle:
+		t.flushLive()
+	default:
+		call = t.signal(ev)
+	}
+	if t.opts.Observe != nil {
+		t.opts.Observe(ev, call)
+	}
+}
+
+func (t *tracker) tick(ev *decode.Event) {
+	source := sourceOf(ev.At)
+	if start, seen := t.starts[source]; !seen || ev.Time.Before(start) {
+		t.starts[source] = ev.Time
+	}
+	if ev.Time.After(t.reached[source]) {
+		t.reached[source] = ev.Time
+	}
+	t.now = ev.Time
+	if t.now.Sub(t.swept).Abs() >= sweepEvery {
+		t.swept = t.now
+		t.sweep()
+	}
+	t.flushLive()
+}
+
+func (t *tracker) signal(ev *decode.Event) *Call {
+	l := t.lines[ev.Conn]
+	if l == nil {
+		l = &line{conn: ev.Conn, source: sourceOf(ev.At), live: map[*Call]struct{}{}}
+		if !ev.Conn.Logged {
+			l.source = ""
+		}
+		t.lines[ev.Conn] = l
+	}
+	switch ev.Kind {
+	case decode.Gap:
+		l.gap(ev.Dir, ev.Reason)
+	case decode.Closed:
+		t.closeLine(l, Mark{ev.Time, ev.At})
+	case decode.Stanza, decode.Chatter:
+		t.serial++
+		at := position{t.serial, ev.Time}
+		l.saw(ev.Dir, at)
+		if ev.Kind == decode.Stanza {
+			return t.stanza(ev, sighting{l, at, l.count[ev.Dir.Reverse()]})
+		}
+	}
+	return nil
+}
+
+func (t *tracker) closeLine(l *line, at Mark) {
+	delete(t.lines, l.conn)
+	l.closed, l.end = true, at.Time
+	if l.conn.Logged {
+		// A log shows the end of a connection only by the next login, which can be long after.
+		l.end = latest(l.last[decode.Sent].time, l.last[decode.Received].time)
+		return
+	}
+	for c := range l.live {
+		if c.end == nil && !c.Stray {
+			c.Disconnects = append(c.Disconnects, at)
+		}
+	}
+}
+
+func (t *tracker) newCall(at time.Time) *Call {
+	if len(t.open) >= maxOpenCalls {
+		t.evict()
+	}
+	t.calls++
+	c := &Call{Order: t.calls, Direction: Unknown}
+	c.start, c.last = at, at
+	t.open = append(t.open, c)
+	return c
+}
+
+func latest(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+func remove[T comparable](list []T, item T) []T {
+	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+}
+
+// unlist removes an item from one list of an index, and the list with its last item.
+func unlist[K, T comparable](index map[K][]T, key K, item T) {
+	if rest := remove(index[key], item); len(rest) > 0 {
+		index[key] = rest
+	} else {
+		delete(index, key)
+	}
+}

@@ -1,0 +1,151 @@
+package decode
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/capture"
+	"github.com/calltrace/calltrace/decode/internal/clock"
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/keylog"
+	"github.com/calltrace/calltrace/decode/internal/logs"
+)
+
+// maxAlignRecords bounds the first look at each input. A log and a capture of one run overlap long before.
+const maxAlignRecords = 1 << 20
+
+// An alignment is what to add to a log's clock to get the captures'.
+type alignment struct {
+	offset, uncertainty time.Duration
+	path, note          string
+}
+
+// align reads the start of a log and of the captures once ahead, to compare their clocks.
+// Pipes cannot be read twice, and are taken to be on one clock.
+func (t *Trace) align(members []*input, opts logs.Options) alignment {
+	captures := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != captureKind || in.source == nil || !in.rereadable() })
+	if len(captures) == 0 {
+		return alignment{}
+	}
+	slices.SortStableFunc(captures, func(a, b *input) int { return a.start.Compare(b.start) })
+	for _, in := range members {
+		if !in.rereadable() {
+			continue
+		}
+		var logged, captured clock.Evidence
+		decoder := capture.NewDecoder(t.keys, scanner{&captured, nil})
+		opts.Keys, opts.Group = keylog.New(), &logs.Group{}
+		t.scan(in, func(r io.Reader) {
+			replay(logs.Open(in.path, r, opts, scanner{&logged, decoder}), logged.Full)
+		})
+		if len(logged.Stanzas) == 0 {
+			continue
+		}
+		for _, other := range captures {
+			t.scan(other, func(r io.Reader) {
+				if source, err := decoder.Open(other.path, r); err == nil {
+					replay(source, captured.Full)
+				}
+			})
+			t.scan(other, func(r io.Reader) { captured.ReadSegments(r, maxAlignRecords) })
+		}
+		return describeFit(in.path, clock.Fit(&logged, &captured))
+	}
+	return alignment{}
+}
+
+func (in *input) rereadable() bool { return in.pipe == nil && in.path != "-" }
+
+// scan reads an input again from its start. Its faults are reported by the reading that counts.
+func (t *Trace) scan(in *input, read func(io.Reader)) {
+	file, err := os.Open(in.path)
+	if err != nil || t.ctx.Err() != nil {
+		return
+	}
+	defer func() { _ = file.Close() }()
+	var reader *bufio.Reader
+	if reader, _, err = sniff(file, false); err == nil {
+		read(reader)
+	}
+}
+
+func replay(source event.Source, enough func() bool) {
+	for range maxAlignRecords {
+		if _, err := source.Next(); err != nil || enough() {
+			break
+		}
+		source.Decode()
+	}
+	source.Finish()
+}
+
+func describeFit(path string, fit clock.Result) alignment {
+	aligned := alignment{offset: fit.Offset, uncertainty: fit.Uncertainty, path: path}
+	relation := "behind"
+	if fit.Offset < 0 {
+		relation = "ahead of"
+	}
+	switch {
+	case fit.Offset != 0:
+		aligned.note = fmt.Sprintf("took the log's clock to be %s %s the capture's, going by %s; --log-offset overrides that",
+			fit.Offset.Abs().Round(time.Millisecond), relation, fit.Basis)
+	case fit.Apart:
+		aligned.note = "the log and the capture do not overlap in time, and nothing in them ties one to the other; if they are of one run, give --log-offset"
+	}
+	return aligned
+}
+
+// scanner collects what can show the same moment in a log and in a capture.
+type scanner struct {
+	evidence *clock.Evidence
+	// captures is told of the relays that a log offers.
+	captures *capture.Decoder
+}
+
+func (scanner) Note(Note) {}
+
+func (s scanner) Emit(ev *Event) {
+	e := s.evidence
+	switch {
+	case ev.Time.IsZero():
+	case ev.Kind.IsPacket():
+		e.AddPacket(ev)
+	case ev.Kind == Chatter:
+		e.AddStanza(ev, "")
+	case ev.Kind == Stanza:
+		e.AddStanza(ev, Fingerprint(ev.Dir, ev.Node))
+		if s.captures != nil {
+			expectRelays(s.captures, ev)
+			s.addCall(ev)
+		}
+	}
+}
+
+func (s scanner) addCall(ev *Event) {
+	e := s.evidence
+	if ev.Node.Tag == "success" {
+		e.Self = ParseJID(ev.Node.Attr("lid")).ParticipantID()
+	}
+	for _, child := range ev.Node.Children {
+		call := e.Call(child.Attr("call-id"), ev.Time)
+		for _, block := range RelayBlocks(ev.Node) {
+			if call == nil {
+				break
+			}
+			if call.Offered.IsZero() {
+				call.Offered, call.SSRC = ev.Time, SSRC(child.Attr("call-id"), e.Self, 0)
+			}
+			for _, part := range block.Children {
+				if address := Address(part); part.Tag == "te2" && address.IsValid() {
+					call.Relays = append(call.Relays, address.Addr())
+				} else if part.Tag == "token" && len(part.Data) > 0 {
+					call.Tokens = append(call.Tokens, string(part.Data))
+				}
+			}
+		}
+	}
+}

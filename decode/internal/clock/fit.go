@@ -1,0 +1,103 @@
+package clock
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// negligible is the time that a client takes between its log and its socket.
+	negligible = 50 * time.Millisecond
+	// contactDelay is the usual time from a relay block to the first packet, and contactDoubt how much it varies.
+	contactDelay = 100 * time.Millisecond
+	contactDoubt = 3 * time.Second
+	zoneStep     = 15 * time.Minute
+)
+
+// A Result is what to add to the log's times to get the capture's.
+type Result struct {
+	Offset time.Duration
+	// Uncertainty is how far Offset may be off, beyond the log's own resolution.
+	Uncertainty time.Duration
+	// Basis names the evidence, as a phrase.
+	Basis string
+	// Apart is true when nothing ties the two together and their times do not overlap.
+	Apart bool
+}
+
+// Fit compares the clocks of a log and a capture.
+func Fit(log, capture *Evidence) Result {
+	for _, method := range []func(log, capture *Evidence) (Result, bool){byStanzas, byRhythm, byContact} {
+		if result, found := method(log, capture); found {
+			return result
+		}
+	}
+	return Result{Apart: !capture.first.IsZero() && (log.last.Add(time.Minute).Before(capture.first) || capture.last.Add(time.Minute).Before(log.first))}
+}
+
+func byStanzas(log, capture *Evidence) (Result, bool) {
+	captured := map[string]time.Time{}
+	for _, s := range slices.Backward(capture.Stanzas) {
+		captured[s.Fingerprint] = s.Time
+	}
+	delete(captured, "")
+	var offsets []time.Duration
+	for _, s := range log.Stanzas {
+		if at, found := captured[s.Fingerprint]; found {
+			offsets = append(offsets, at.Sub(s.Time))
+			delete(captured, s.Fingerprint)
+		}
+	}
+	// Any two logins look alike, so one match is not enough.
+	if len(offsets) < 2 {
+		return Result{}, false
+	}
+	offset := median(offsets)
+	if offset >= -negligible && offset <= log.resolution+negligible {
+		return Result{}, true
+	}
+	// A coarse clock is cut down, so on average it is half a step early.
+	return Result{Offset: offset - log.resolution/2, Basis: "the stanzas that both show"}, true
+}
+
+func median(values []time.Duration) time.Duration {
+	slices.Sort(values)
+	return values[len(values)/2]
+}
+
+// byContact is the last resort: a client goes to a relay soon after it is offered, though a callee may wait for its user.
+func byContact(log, capture *Evidence) (Result, bool) {
+	var best Result
+	found := false
+	for _, call := range log.calls {
+		for _, c := range capture.contacts {
+			certain := c.token != "" && slices.Contains(call.Tokens, c.token) || c.ssrc != 0 && c.ssrc == call.SSRC
+			if call.Offered.IsZero() || !certain && !slices.Contains(call.Relays, c.relay) {
+				continue
+			}
+			gap := c.time.Sub(call.Offered)
+			fits := func(offset time.Duration) bool {
+				return gap-offset >= -negligible-log.estimateSlack() && gap-offset <= call.Last.Sub(call.Offered)+log.resolution+negligible
+			}
+			zone := gap.Round(zoneStep)
+			switch {
+			case fits(0):
+				return Result{}, true
+			case found:
+			case fits(zone):
+				best, found = Result{Offset: zone, Basis: "the first packet to a relay that the log offers"}, true
+			case certain:
+				best, found = Result{Offset: gap - contactDelay, Uncertainty: contactDoubt, Basis: "the first packet to a relay that the log offers"}, true
+			}
+		}
+	}
+	return best, found
+}
+
+// estimateSlack is how far times can be off that were taken from the server's whole seconds.
+func (e *Evidence) estimateSlack() time.Duration {
+	if e.estimated {
+		return 2 * time.Second
+	}
+	return 0
+}

@@ -1,0 +1,177 @@
+package decode
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs"
+)
+
+func (t *Trace) unreadable(path string, err error) {
+	if t.ctx.Err() == nil {
+		t.note(Note{Kind: Unreadable, At: Location{Input: path}, Text: cause(err)})
+	}
+}
+
+func (t *Trace) addPath(path string) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() || path == "-" {
+		t.addFile(&input{path: path})
+		return
+	}
+	before := len(t.inputs)
+	// The trailing separator makes the walk follow a folder that is a link.
+	err := filepath.WalkDir(path+string(filepath.Separator), func(file string, entry fs.DirEntry, err error) error {
+		hidden := err == nil && strings.HasPrefix(entry.Name(), ".") && filepath.Clean(file) != filepath.Clean(path)
+		switch {
+		case err != nil:
+			t.unreadable(file, err)
+		case hidden && entry.IsDir():
+			return filepath.SkipDir
+		case !hidden:
+			if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
+				t.addFile(&input{path: file, folder: filepath.Dir(file)})
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		t.unreadable(path, err)
+	} else if len(t.inputs) == before {
+		t.note(Note{Kind: Unreadable, At: Location{Input: path}, Text: "the folder holds no capture or log"})
+	}
+}
+
+func (t *Trace) addFile(in *input) {
+	if slices.ContainsFunc(t.inputs, func(other *input) bool { return filepath.Clean(other.path) == filepath.Clean(in.path) }) {
+		return
+	}
+	if err := t.openInput(in); err != nil {
+		in.close()
+		// A folder may hold anything, but a file in it that cannot be opened may have been the trace.
+		if in.folder == "" || os.IsPermission(err) {
+			t.unreadable(in.path, err)
+		}
+		return
+	}
+	t.inputs = append(t.inputs, in)
+}
+
+func (t *Trace) loadKeys() {
+	followed := map[string]bool{}
+	follow := func(path string, needed bool) {
+		if followed[filepath.Clean(path)] {
+			return
+		}
+		followed[filepath.Clean(path)] = true
+		// A live client may not have written its first key yet.
+		if err := t.keys.Follow(path, t.note); err != nil && needed && (!t.live || !os.IsNotExist(err)) {
+			t.unreadable(path, err)
+		}
+	}
+	for _, path := range t.opts.KeyLogs {
+		follow(path, true)
+	}
+	for _, in := range t.inputs {
+		switch {
+		case in.kind == keysKind && in.pipe == nil && in.path != "-":
+			follow(in.path, true)
+		case in.kind == keysKind:
+			t.keys.Read(in.reader, Location{Input: in.path}, t.note)
+		case in.kind == captureKind && in.path != "-":
+			name := strings.TrimSuffix(in.path, ".gz")
+			follow(strings.TrimSuffix(name, filepath.Ext(name))+".keys", false)
+		}
+		if path := os.Getenv("SSLKEYLOGFILE"); path != "" {
+			follow(path, false)
+		}
+	}
+	if len(t.inputs) > 0 && !slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind != keysKind }) && t.Err() == nil {
+		t.note(Note{Kind: Unreadable, At: Location{Input: t.inputs[0].path}, Text: "is a key log; give the capture that it belongs to as well"})
+	}
+}
+
+func (t *Trace) openCaptures() {
+	for _, in := range t.inputs {
+		if in.kind != captureKind {
+			continue
+		}
+		source, err := t.captures.Open(in.path, in.reader)
+		if err != nil {
+			t.unreadable(in.path, err)
+			continue
+		}
+		in.source = source
+		if in.pipe == nil {
+			in.prime()
+		}
+	}
+}
+
+// near is a time at which the trace was made, for logs that carry no date.
+func (t *Trace) near() time.Time {
+	for _, in := range t.inputs {
+		if !in.start.IsZero() {
+			return in.start
+		}
+	}
+	return time.Time{}
+}
+
+// openLogs opens the logs a folder at a time, since the files of a diagnostics folder share their state and their clock.
+func (t *Trace) openLogs() {
+	var folders []string
+	byFolder := map[string][]*input{}
+	for _, in := range t.inputs {
+		if in.kind != logKind {
+			continue
+		}
+		key := in.path
+		if strings.HasSuffix(strings.TrimSuffix(in.path, ".gz"), ".jsonl") {
+			key = filepath.Dir(in.path) + string(filepath.Separator)
+		}
+		if byFolder[key] == nil {
+			folders = append(folders, key)
+		}
+		byFolder[key] = append(byFolder[key], in)
+	}
+	for _, key := range folders {
+		members := byFolder[key]
+		opts := logs.Options{Keys: t.keys, Zone: t.opts.LogZone, Near: t.near(), Folder: members[0].folder}
+		if len(members) > 1 {
+			opts.Folder = filepath.Dir(members[0].path)
+		}
+		var fit alignment
+		if t.opts.LogOffset != nil {
+			fit.offset = *t.opts.LogOffset
+		} else if fit = t.align(members, opts); fit.note != "" {
+			t.note(Note{Kind: event.Assumption, At: Location{Input: fit.path}, Text: fit.note})
+		}
+		opts.Offset, opts.Group = fit.offset, &logs.Group{}
+		for _, in := range members {
+			if opts.Await = nil; in.pipe != nil {
+				opts.Await = in.pipe.await
+			}
+			in.uncertainty = fit.uncertainty
+			in.source = logs.Open(in.path, in.reader, opts, sink{t, in})
+		}
+	}
+}
+
+// judgeRecognised refuses text in which no reader found a line, once it has been read through.
+func (t *Trace) judgeRecognised(in *input) {
+	if in.source.Describe().Kind != "" || t.ctx.Err() != nil {
+		return
+	}
+	in.source = nil
+	switch {
+	case in.folder == "":
+		t.note(Note{Kind: Unreadable, At: Location{Input: in.path}, Text: "is neither a packet capture nor the log of a known client (see docs/logs.md)"})
+	case !slices.ContainsFunc(t.inputs, func(other *input) bool { return other.source != nil }):
+		t.note(Note{Kind: Unreadable, At: Location{Input: in.folder}, Text: "the folder holds no capture or log"})
+	}
+}

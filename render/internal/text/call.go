@@ -1,0 +1,174 @@
+package text
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// Heading writes a rule across the page with a title in it.
+func (p *Page) Heading(title string) {
+	title = "━━ " + model.Printable(title) + " "
+	p.Line()
+	p.Line(p.Paint(Bold, title+strings.Repeat("━", max(0, Width-Columns(title)))))
+}
+
+// Title names a call in a heading.
+func Title(call *model.Call) string {
+	parts := []string{call.Kind(), call.Outcome}
+	if call.ID != "" {
+		parts = append([]string{call.ID}, parts...)
+	}
+	if call.Timed {
+		parts = append(parts, call.Start.Format("2006-01-02 15:04:05 UTC"))
+	}
+	return strings.Join(parts, " · ")
+}
+
+// Call writes all that is known of a call, below its heading. verbose unfolds the ladder and shows stanzas as XML.
+func (p *Page) Call(call *model.Call, verbose bool) {
+	p.Para(Plain, "", Plain, call.Story)
+	if d := call.Diagnosis; d != nil {
+		p.Para(Red, "Cause:  ", Bold, d.Summary)
+		if len(d.Chain) > 0 {
+			chain := strings.Join(d.Chain, "; ")
+			p.Para(Bold, "Chain:  ", Plain, strings.ToUpper(chain[:1])+chain[1:]+".")
+		}
+		p.Para(Bold, "Try:    ", Plain, d.Next)
+	}
+	if parties := describeParties(call); parties != "" {
+		p.Para(Dim, "Who:    ", Dim, parties)
+	}
+	if timings := call.TimingPhrases(); len(timings) > 0 {
+		p.Para(Dim, "Times:  ", Dim, strings.Join(timings, ", "))
+	}
+	p.Line()
+	p.ladder(call, verbose)
+	p.relays(call)
+	p.streams(call)
+	p.Findings(call.Findings, call.Diagnosis)
+	p.caveats(call, verbose)
+}
+
+func describeParties(call *model.Call) string {
+	var parts []string
+	if call.Client.JID != "" {
+		parts = append(parts, "this client is "+call.Client.JID)
+	}
+	if peer := call.Peer; peer.JID != "" {
+		text := "the peer is " + peer.JID
+		about := strings.TrimSpace(peer.Platform + " " + peer.Version)
+		if peer.Name != "" {
+			about = strings.TrimSuffix(strconv.Quote(Clip(peer.Name, 40))+", "+about, ", ")
+		}
+		if about != "" {
+			text += " (" + about + ")"
+		}
+		parts = append(parts, text)
+	}
+	return strings.Join(parts, "; ")
+}
+
+func span(value *model.Millis) string {
+	if value == nil {
+		return ""
+	}
+	return timeline.Span(value.Duration())
+}
+
+func (p *Page) relays(call *model.Call) {
+	var rows [][]string
+	known := false
+	for _, relay := range call.Relays {
+		known = known || relay.Contacted || relay.ClientLatency != nil || relay.PeerLatency != nil
+		rows = append(rows, []string{
+			p.Paint(Plain, Clip(relay.Name, 16)), relay.Address, relayState(call, relay), span(relay.RoundTrip),
+			span(relay.ClientLatency), span(relay.PeerLatency), relay.JoinedBy,
+		})
+	}
+	if known {
+		p.Line()
+		p.Table("  ", []string{"RELAY", "ADDRESS", "STATE", "ROUND TRIP", "WE SAID", "PEER SAID", "JOINED BY"}, rows)
+	}
+}
+
+func relayState(call *model.Call, relay model.Relay) string {
+	switch {
+	case relay.ErrorCode != 0:
+		return fmt.Sprintf("refused (%d)", relay.ErrorCode)
+	case relay.Contacted && !relay.Answered:
+		return "no reply"
+	case relay.Carried:
+		return "carried media"
+	case relay.Contacted:
+		return "contacted"
+	case !relay.Offered:
+		return "not offered"
+	case call.Hides(model.NotShownPackets):
+		return "offered"
+	}
+	return "offered, unused"
+}
+
+func (p *Page) streams(call *model.Call) {
+	var rows [][]string
+	for _, s := range call.Streams {
+		row := []string{
+			s.Direction + " " + s.Kind, strconv.FormatUint(uint64(s.SSRC), 10), senderOf(call, s), strconv.Itoa(s.Packets),
+			strconv.Itoa(s.Lost), optional(s.Duplicates), optional(s.Reordered), span(&s.Jitter),
+			fmt.Sprintf("%.0f", float64(s.BitRate)/1000), span(&s.LongestGap), "",
+		}
+		if s.Reconstructed {
+			row[4], row[7] = "", ""
+		}
+		switch {
+		case s.TagsBad > 0:
+			row[10] = p.Paint(Red, fmt.Sprintf("%d bad", s.TagsBad))
+		case s.TagsGood > 0:
+			row[10] = "good"
+		}
+		rows = append(rows, row)
+	}
+	if len(rows) > 0 {
+		p.Line()
+		p.Table("  ", []string{"STREAM", "SSRC", "FROM", "PKTS", "LOST", "DUP", "LATE", "JITTER", "KBIT/S", "MAX GAP", "TAGS"}, rows)
+	}
+}
+
+func optional(n int) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
+func senderOf(call *model.Call, s model.Stream) string {
+	for _, lane := range call.Lanes {
+		if lane.JID != "" && lane.JID == s.Participant {
+			return lane.Label
+		}
+	}
+	return Clip(model.Printable(s.Participant), 22)
+}
+
+// caveats says what was not checked, and what matters although it is no fault.
+func (p *Page) caveats(call *model.Call, verbose bool) {
+	const named = 3
+	reasons, rules := call.SkippedByReason()
+	if len(reasons)+len(call.Hints) > 0 {
+		p.Line()
+	}
+	for _, hint := range call.Hints {
+		p.Para(Cyan, "Hint: ", Plain, hint)
+	}
+	for _, reason := range reasons {
+		ids := strings.Join(rules[reason], ", ")
+		if n := len(rules[reason]); n > named && !verbose {
+			ids = timeline.Count(n, "rule") + ", -v lists them"
+		}
+		p.Para(Dim, "Not checked: ", Dim, reason+" ("+ids+")")
+	}
+}

@@ -1,0 +1,130 @@
+package text
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// An Entry is what the table of calls keeps of one call.
+type Entry struct {
+	id, kind, outcome, answer string
+	errors, warnings          int
+	// warning is the first warning of a call that has no error.
+	warning string
+}
+
+// EntryOf picks out a call's line of the table.
+func EntryOf(call *model.Call) Entry {
+	entry := Entry{
+		id: call.ShortID(), kind: call.Kind(), outcome: call.Outcome, answer: call.Answer(),
+		errors: model.Tally(call.Findings, "error"), warnings: model.Tally(call.Findings, "warning"),
+	}
+	if entry.errors == 0 && entry.warnings > 0 {
+		entry.warning = call.Findings[0].Message
+	}
+	return entry
+}
+
+// Overview writes the answer: the inputs, and a table of the calls with the cause of each that broke.
+func (p *Page) Overview(inputs []model.Input, entries []Entry) {
+	var named []string
+	const listed = 4
+	for _, in := range inputs[:min(len(inputs), listed)] {
+		named = append(named, in.Path+" ("+in.Summary()+")")
+	}
+	if len(inputs) > listed {
+		named = append(named, timeline.Count(len(inputs)-listed, "more file"))
+	}
+	p.Para(Bold, headline(entries)+" ", Plain, "in "+strings.Join(named, ", "))
+	if len(entries) == 0 {
+		p.holdings(inputs)
+		return
+	}
+	p.Line()
+	header := []string{"#", "CALL", "KIND", "OUTCOME", "WHAT HAPPENED"}
+	taken := []int{len(strconv.Itoa(len(entries))), len(header[1]), len(header[2]), len(header[3])}
+	for _, e := range entries {
+		taken[1], taken[2], taken[3] = max(taken[1], Columns(model.Printable(e.id))), max(taken[2], len(e.kind)), max(taken[3], len(e.outcome))
+	}
+	room := Width - taken[0] - taken[1] - taken[2] - taken[3] - 2*len(taken)
+	rows := make([][]string, len(entries))
+	for i, e := range entries {
+		rows[i] = []string{strconv.Itoa(i + 1), p.Paint(Plain, e.id), e.kind, p.Paint(outcomeStyle(e), e.outcome), p.verdict(e, room)}
+	}
+	p.Table("", header, rows)
+}
+
+func headline(entries []Entry) string {
+	broken := 0
+	for _, e := range entries {
+		if e.errors > 0 {
+			broken++
+		}
+	}
+	calls := timeline.Count(len(entries), "call")
+	switch {
+	case len(entries) == 0:
+		return "No call"
+	case broken == 0:
+		return calls + ", no errors,"
+	case len(entries) == 1:
+		return calls + ", with " + timeline.Count(entries[0].errors, "error") + ","
+	}
+	return calls + ", " + strconv.Itoa(broken) + " with errors,"
+}
+
+func outcomeStyle(e Entry) Style {
+	switch {
+	case e.errors > 0 || e.outcome == string(timeline.Failed):
+		return Red
+	case e.outcome == string(timeline.Answered):
+		return Green
+	}
+	return Plain
+}
+
+func (p *Page) verdict(e Entry, room int) string {
+	var lines []string
+	add := func(style Style, text string) {
+		for _, line := range Wrap(text, room, room) {
+			lines = append(lines, p.Paint(style, line))
+		}
+	}
+	if e.errors > 0 {
+		add(Red, "Cause: "+e.answer)
+	} else {
+		add(Plain, e.answer)
+	}
+	switch {
+	case e.warning != "" && e.warnings == 1:
+		add(Yellow, "Warning: "+e.warning)
+	case e.warning != "":
+		add(Yellow, "Warning (1 of "+strconv.Itoa(e.warnings)+"): "+e.warning)
+	}
+	return strings.Join(lines, "\n")
+}
+
+func (p *Page) holdings(inputs []model.Input) {
+	for _, in := range inputs {
+		if len(in.Holds) > 0 {
+			p.Line()
+			p.Line(p.Paint(Plain, in.Path), " holds:")
+		}
+		for _, phrase := range in.Holds {
+			p.Para(Plain, "  - ", Plain, phrase)
+		}
+	}
+}
+
+// Notes writes what the inputs do not show, and how to get it.
+func (p *Page) Notes(notes []string) {
+	if len(notes) > 0 {
+		p.Line()
+	}
+	for _, note := range notes {
+		p.Para(Cyan, "Note: ", Plain, note)
+	}
+}

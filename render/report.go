@@ -1,0 +1,91 @@
+package render
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/rules"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// Options are the choices of a report. The zero value is plain text.
+type Options struct {
+	// Format is one of ReportFormats.
+	Format string
+	// Verbose unfolds the text report's ladder, and shows stanzas as XML.
+	Verbose bool
+	// Colour styles text for a terminal.
+	Colour bool
+	// Live writes each call of a text report as it is added, and the table of calls last.
+	Live bool
+}
+
+// A format writes one kind of report. It gets calls as they end, which is not the order of the report.
+type format interface {
+	depth() model.Depth
+	call(*model.Call) error
+	// finish gets the report without its calls. unseen are those of its notes that are no problem with an input.
+	finish(report *model.Report, unseen []string) error
+}
+
+var formats = []struct {
+	name  string
+	start func(io.Writer, Options) format
+}{
+	{"text", startText},
+	{"json", startJSON},
+	{"ndjson", startNDJSON},
+}
+
+// ReportFormats lists the formats of a Report.
+func ReportFormats() []string {
+	names := make([]string, len(formats))
+	for i, f := range formats {
+		names[i] = f.name
+	}
+	return names
+}
+
+// A Report is the analysis of one trace, on its way to a writer.
+type Report struct {
+	format format
+	stray  []model.Finding
+}
+
+// NewReport starts a report. It fails only for an unknown format.
+func NewReport(w io.Writer, opts Options) (*Report, error) {
+	for _, f := range formats {
+		if f.name == opts.Format || opts.Format == "" {
+			return &Report{format: f.start(w, opts)}, nil
+		}
+	}
+	return nil, fmt.Errorf("unknown format %q: use %s", opts.Format, strings.Join(ReportFormats(), ", "))
+}
+
+// Add takes one judged call, and keeps nothing of its timeline.
+func (r *Report) Add(t *timeline.Timeline, verdict rules.Verdict) error {
+	if t.Call.Stray {
+		r.stray = append(r.stray, model.Build(t, verdict, model.Summary).Findings...)
+		return nil
+	}
+	return r.format.call(model.Build(t, verdict, r.format.depth()))
+}
+
+// Finish writes whatever is left of the report.
+func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
+	report := &model.Report{Schema: model.Schema, Inputs: model.Inputs(inputs), Findings: model.NotNil(r.stray), Notes: []string{}}
+	var unseen []string
+	for _, note := range notes {
+		report.Notes = append(report.Notes, note.String())
+		if note.Kind != decode.Damage && note.Kind != decode.Unreadable {
+			unseen = append(unseen, note.String())
+		}
+	}
+	return r.format.finish(report, unseen)
+}
+
+// Printable escapes text from a trace so that it cannot control a terminal.
+func Printable(text string) string { return model.Printable(text) }

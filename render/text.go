@@ -1,0 +1,94 @@
+package render
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/render/internal/text"
+	"github.com/calltrace/calltrace/rules"
+)
+
+type textFormat struct {
+	w     *bufio.Writer
+	opts  Options
+	page  text.Page
+	calls spool[textSummary]
+}
+
+type textSummary struct {
+	entry text.Entry
+	title string
+}
+
+func startText(w io.Writer, opts Options) format {
+	return &textFormat{w: bufio.NewWriter(w), opts: opts, page: text.Page{Colour: opts.Colour}}
+}
+
+func (f *textFormat) depth() model.Depth {
+	if f.opts.Verbose {
+		return model.Full
+	}
+	return model.Ladder
+}
+
+// flushPage moves the page to the writer, whose Flush reports any error.
+func (f *textFormat) flushPage() { _, _ = f.page.WriteTo(f.w) }
+
+func (f *textFormat) call(call *model.Call) error {
+	summary := textSummary{text.EntryOf(call), text.Title(call)}
+	if f.opts.Live {
+		f.page.Heading(summary.title)
+	}
+	f.page.Call(call, f.opts.Verbose)
+	if f.opts.Live {
+		f.flushPage()
+	}
+	err := f.calls.add(call.Order, summary, f.page.Bytes())
+	f.page.Reset()
+	if err != nil {
+		return err
+	}
+	return f.w.Flush()
+}
+
+func (f *textFormat) finish(report *model.Report, unseen []string) error {
+	var entries []text.Entry
+	for _, summary := range f.calls.summaries() {
+		entries = append(entries, summary.entry)
+	}
+	if f.opts.Live && len(entries) > 0 {
+		f.page.Line()
+	}
+	f.page.Overview(report.Inputs, entries)
+	f.page.Notes(unseen)
+	f.flushPage()
+	err := f.calls.drain(f.w, func(i int, summary textSummary) {
+		if !f.opts.Live {
+			f.page.Heading(fmt.Sprintf("%d · %s", i+1, summary.title))
+			f.flushPage()
+		}
+	})
+	if err != nil {
+		return err
+	}
+	if len(report.Findings) > 0 {
+		f.page.Heading("Outside any call")
+		f.page.Findings(report.Findings, nil)
+		f.flushPage()
+	}
+	return f.w.Flush()
+}
+
+// Rules lists rules as a table, or explains the rule if there is only one.
+func Rules(w io.Writer, list []rules.Rule, opts Options) error {
+	page := text.Page{Colour: opts.Colour}
+	if len(list) == 1 {
+		page.Rule(list[0])
+	} else {
+		page.RuleList(list)
+	}
+	_, err := page.WriteTo(w)
+	return err
+}

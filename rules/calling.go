@@ -1,0 +1,243 @@
+package rules
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+var callingRules = []Rule{{
+	ID: "offer-key-missing", Spec: "SIG-17", Strict: Error,
+	Finds:    "A 1:1 offer has no <enc>, or a <to> has none, or its type is neither `pkmsg` nor `msg`.",
+	Why:      "A device without the call key cannot take the call. The server refuses such an offer, or drops it.",
+	Default:  "error; warning for a received offer",
+	Allows:   "Group offers and invitations, whose key comes in <enc_rekey>, and offers that are only history.",
+	Expected: `One <enc type="pkmsg"> or <enc type="msg"> for each of the callee's devices.`,
+	Help:     "Check that the device query returned devices, and that the key was encrypted for each.",
+	check:    offerKeyMissing,
+}, {
+	ID: "device-identity-missing", Spec: "SIG-01",
+	Finds:    "A linked device sends a `pkmsg` offer without <device-identity>.",
+	Why:      "The callee cannot verify the new session, and the server drops the offer without a word.",
+	Default:  "error if the offer is unacked or refused; else warning",
+	Allows:   "An offer from the phone itself, or one with `msg` keys only.",
+	Expected: "<device-identity> as the last child of an offer that has a `pkmsg`.",
+	Help:     "Attach the signed device identity, as you do for messages.",
+	check:    deviceIdentityMissing,
+}, {
+	ID: "offer-unacked", Spec: "SIG-17",
+	Finds:    "The server never acks the offer.",
+	Why:      "The offer was dropped: nothing rings, and no relay is offered.",
+	Default:  "error; warning if the callee got the offer all the same",
+	Allows:   "A trace or connection that ends within 5 s of the offer.",
+	Expected: "An <ack> with the offer's stanza id, within a second.",
+	Help:     "The server drops an offer with no `id`, with no keys, or with a `pkmsg` but no <device-identity>.",
+	check:    offerUnacked,
+}, {
+	ID: "stanza-refused", Spec: "SIG-17",
+	Finds:    "The server's ack carries `error`.",
+	Why:      "The stanza never reaches the peer.",
+	Default:  "error",
+	Expected: "An ack without `error`.",
+	Help:     "Treat an error ack as the end of that action, and compare the stanza with one from a working client.",
+	check:    stanzaRefused,
+}, {
+	ID: "offer-never-rang", Spec: "SIG-17",
+	Finds:    "The offer is acked, but no device of the callee ever responds.",
+	Why:      "The callee is offline, or its devices could not use the offer.",
+	Default:  "warning",
+	Allows:   "A call that is cancelled within 5 s. Any stanza from the callee counts as a response.",
+	Expected: "A receipt or a preaccept from each device that rings.",
+	Help:     "Check that the callee is online, and that the offer's device list and Signal sessions are current.",
+	check:    offerNeverRang,
+}, {
+	ID: "wrong-device-after-accept", Spec: "SIG-17", Strict: Error,
+	Finds:    "After an accept, signalling goes to another device or to the bare account.",
+	Why:      "The device in the call never gets it. After such a hang-up the peer stays in a dead call.",
+	Default:  "error; warning for a callee",
+	Allows:   "Dismissing the other devices, and a stanza that crosses the accept on the wire.",
+	Expected: "Everything after the accept goes to the device that is in the call.",
+	Help:     "Keep the `from` of the accept (as callee, of the offer) and address the rest of the call to it.",
+	check:    wrongDeviceAfterAccept,
+}}
+
+// keysOf returns the <enc> children of an offer, wherever they stand.
+func keysOf(offer *decode.Node) []*decode.Node {
+	keys := offer.All("enc")
+	for _, to := range offer.Child("destination").All("to") {
+		keys = append(keys, to.All("enc")...)
+	}
+	return keys
+}
+
+func keyFault(offer *decode.Node) string {
+	destination, keys := offer.Child("destination"), keysOf(offer)
+	if destination != nil && len(destination.All("to")) == 0 && len(keys) == 0 {
+		return "has an empty <destination>, and so no call key"
+	}
+	if len(keys) == 0 {
+		return "has no call key"
+	}
+	for _, to := range destination.All("to") {
+		if to.Child("enc") == nil {
+			return "has no call key for " + to.Attr("jid")
+		}
+	}
+	for _, key := range keys {
+		if kind := key.Attr("type"); kind != "pkmsg" && kind != "msg" && !placeholder(kind) && (kind != "" || len(key.Attrs) > 0) {
+			return fmt.Sprintf("has a call key of type %q", kind)
+		}
+	}
+	return ""
+}
+
+func offerKeyMissing(p *pass) {
+	for _, s := range p.actions {
+		if !p.opensOneToOne(s) || s.Offline() || timeline.Over(s) || s.Dir == decode.Received && p.Group {
+			continue
+		}
+		if fault := keyFault(s.Action); fault != "" && p.unless(cutOff(s)) {
+			p.report(problem{
+				severity: severityIf(s.Dir == decode.Sent, Error, Warning), stanza: s, label: fault,
+				message: p.possessive(s) + " " + fault,
+				clause:  p.Who(s) + " sent an <offer> that " + fault,
+			})
+		}
+	}
+}
+
+func deviceIdentityMissing(p *pass) {
+	linked := p.call.Self.Device != 0 || p.call.Direction == correlate.Outgoing && p.call.Creator.Device != 0
+	for _, s := range p.sent {
+		opens := s.Is("offer") && slices.ContainsFunc(keysOf(s.Action), func(key *decode.Node) bool { return key.Attr("type") == "pkmsg" })
+		if !opens || !linked || s.Action.Child("device-identity") != nil || !p.unless(cutOff(s)) {
+			continue
+		}
+		p.report(problem{
+			severity: severityIf(p.Outcome == timeline.Failed, Error, Warning), stanza: s, label: "has a pkmsg but no <device-identity>",
+			message: "this client is a linked device, and its offer opens a Signal session (`pkmsg`) without <device-identity>",
+			clause:  "this client sent a `pkmsg` offer without <device-identity>",
+		})
+	}
+}
+
+func offerUnacked(p *pass) {
+	for _, s := range p.sent {
+		if !s.Is("offer") || s.Reply("ack") != nil || !p.unless(p.Unacked(s)) {
+			continue
+		}
+		found := problem{
+			severity: Error, fault: Unclear, stanza: s, label: "gets no ack",
+			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it",
+		}
+		if p.Outcome != timeline.Failed {
+			found.severity, found.fault = Warning, Server
+			found.message = "the server never acked an offer, though the call went ahead"
+			found.help = "If this is a test server, make it ack each <call>."
+		}
+		p.report(found)
+	}
+}
+
+// refusals explains the error codes that have been seen, by action and code.
+var refusals = map[string]struct{ means, help string }{
+	"offer 439": {"malformed offer", "Check the order of the offer's children, and that `to` and `call-creator` are both LIDs."},
+	"offer 463": {"privacy token missing, or account restricted", "Attach the callee's <privacy> token. If it is there, try another account."},
+	"offer 404": {"the callee has no devices", "Check the number, and that the device query returned something."},
+	"accept 500": {
+		"the call is over, or this device may not take it",
+		"Check that the offer was live. Accounts with a hosted (Cloud API) endpoint are known to get this.",
+	},
+}
+
+func stanzaRefused(p *pass) {
+	for _, ack := range p.call.Stanzas {
+		code := ack.Node.Attr("error")
+		if ack.Dir != decode.Received || ack.Node.Tag != "ack" || code == "" || ack.Node.Attr("class") == "receipt" {
+			continue
+		}
+		action := cmp.Or(ack.Node.Attr("type"), "call")
+		if ack.Request != nil {
+			action = cmp.Or(ack.Request.Name(), action)
+		}
+		refusal := "error " + code
+		known := refusals[action+" "+code]
+		if known.means != "" {
+			refusal += " (" + known.means + ")"
+		}
+		p.report(problem{
+			severity: Error, fault: Unclear, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
+			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, refusal),
+			clause:  fmt.Sprintf("the server refused the <%s> with %s", action, refusal),
+		})
+	}
+}
+
+func offerNeverRang(p *pass) {
+	const patience = 5 * time.Second
+	offer := p.Offer
+	if offer == nil || offer.Dir != decode.Sent || offer.Reply("ack") == nil || timeline.Refusal(offer) != nil || p.Responded() {
+		return
+	}
+	timedOut := p.End != nil && p.End.Action.Attr("reason") == "timeout"
+	switch {
+	case !p.unless(p.missing(decode.Received)):
+	case !timedOut && p.End != nil && (!p.unless(p.untimed()) || p.elapsed(offer.Mark, p.End.Mark) < patience):
+	case !timedOut && p.End == nil && offer.Watched < patience:
+		p.skip("the trace ends too soon after the offer")
+	default:
+		p.report(problem{
+			severity: Warning, fault: Unclear, stanza: offer, label: "gets no response from any device", context: because(offer.Reply("ack"), "the server took it"),
+			message: "the server took the offer, but no device of the callee responded",
+			clause:  "no device of the callee responded to the offer sent",
+		})
+	}
+}
+
+func wrongDeviceAfterAccept(p *pass) {
+	if p.Outcome != timeline.Answered || p.Accept == nil || p.Group {
+		return
+	}
+	proof, severity := p.Accept, Error
+	if p.Accept.Dir == decode.Sent {
+		proof, severity = p.Offer, Warning
+	}
+	if proof == nil || !proof.Peer.IsUser() {
+		return
+	}
+	for _, s := range p.sent {
+		exempt := s.Index <= p.Accept.Index || isAnswer(s) || s.Is("offer") || !s.Peer.IsUser() || p.Dismisses(s) || s.Elsewhere() != ""
+		if exempt || p.Reaches(s, proof.Peer) || p.crossesAccept(s) || p.hungUpOnDevice(s, proof.Peer) {
+			continue
+		}
+		target := s.Peer.String()
+		if s.Peer == proof.Peer.Account() {
+			target = "the bare account"
+		}
+		p.report(problem{
+			severity: severity, lenient: severity == Warning, stanza: s, label: "goes to " + s.Peer.String(), context: because(proof, "came from "+proof.Peer.String()),
+			message: fmt.Sprintf("this client sent %s to %s, but the call is with %s, which never gets it", tag(s), target, p.Name(proof.Peer)),
+			clause:  fmt.Sprintf("this client sent %s to the wrong device", tag(s)),
+		})
+	}
+}
+
+// crossesAccept reports whether a stanza may have been on its way out when the accept came in.
+func (p *pass) crossesAccept(s *correlate.Stanza) bool {
+	const inFlight = 250 * time.Millisecond
+	if p.Accept.Dir == decode.Sent || s.Is("terminate") || p.Timed() && s.Time.Sub(p.Accept.Time) > inFlight {
+		return false
+	}
+	reply := cmp.Or(p.Accept.Reply("ack"), p.Accept.Reply("receipt"))
+	return s.Is("relaylatency") && p.Timed() || reply != nil && reply.Index > s.Index
+}
+
+// hungUpOnDevice excuses a terminate to other devices when the one in the call got its own.
+func (p *pass) hungUpOnDevice(s *correlate.Stanza, device decode.JID) bool {
+	return s.Is("terminate") && p.End != nil && p.End != s && p.End.Dir == decode.Sent && p.Reaches(p.End, device)
+}

@@ -1,0 +1,306 @@
+package rules
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+var declineRules = []Rule{{
+	ID: "reject-not-empty", Spec: "SIG-18", Strict: Error,
+	Finds:    "A sent <reject> has children or content.",
+	Why:      "The server acks it, but the caller rings on.",
+	Default:  `error; note for extra attributes, or with reason="enc"`,
+	Expected: "<reject call-id call-creator/> with nothing inside.",
+	Help:     "Take the children out of the reject.",
+	check:    rejectNotEmpty,
+}, {
+	ID: "answer-after-reject", Spec: "SIG-18", Strict: Error,
+	Finds:    "A device sends preaccept, accept or a second reject after its reject.",
+	Why:      "A reject is final for that device. The caller has already dropped it.",
+	Default:  "error",
+	Allows:   "An answer from another device, a reject sent again after a lost connection, and joining a group call later.",
+	Expected: "Nothing more from a device after its reject.",
+	Help:     "Forget the call when you reject it, and cancel any pending auto-answer.",
+	check:    answerAfterReject,
+}, {
+	ID: "reject-after-answer", Spec: "SIG-18", Strict: Error,
+	Finds:    "A device rejects after its own preaccept or accept.",
+	Why:      "After an accept the call is connected, and only a terminate ends it. Ringing and then declining is what phones do.",
+	Default:  "error after accept; note after preaccept",
+	Expected: "A reject comes instead of an answer.",
+	Help:     "End an accepted call with <terminate>.",
+	check:    rejectAfterAnswer,
+}, {
+	ID: "activity-after-reject", Spec: "SIG-18", Strict: Error,
+	Finds:    "The rejecting device sends transport or relaylatency, allocates a relay or sends media.",
+	Why:      "It holds a relay, and may send audio, for a call that its user declined.",
+	Default:  "error after the reject; note before it",
+	Allows:   "Packets for up to 2 s after the reject, from a relay connection that was already running.",
+	Expected: "No relay, transport or latency work for a declined call.",
+	Help:     "Stop the call's timers and close its relay connection before you send the reject.",
+	check:    activityAfterReject,
+}, {
+	ID: "terminate-after-reject", Spec: "SIG-18", Strict: Error,
+	Finds:    "The rejecting device also sends terminate, or a callee declines with terminate.",
+	Why:      "The caller records a hang-up, not a decline, and the other devices may ring on.",
+	Default:  "warning",
+	Allows:   "The caller's terminate after a reject.",
+	Expected: "A callee declines with one <reject> and nothing else.",
+	Help:     "Send <terminate> only for a call that you accepted or placed.",
+	check:    terminateAfterReject,
+}, {
+	ID: "reject-ignored", Spec: "SIG-18",
+	Finds:    "The caller rings on for 5 s or more after this client's reject.",
+	Why:      "The reject did not reach the caller, or was not understood.",
+	Default:  "warning",
+	Allows:   "A reject with reason busy, enc or uncallable, which speaks for one device.",
+	Expected: "The caller stops within a second or two.",
+	Help:     "Compare the reject's `to`, `call-id` and `call-creator` with the offer's, and keep it empty.",
+	check:    rejectIgnored,
+}, {
+	ID: "device-reject-ended-call", Spec: "SIG-18",
+	Finds:    "The caller ends the call on one device's `busy` or `enc` reject while others still ring.",
+	Why:      "That reject says only that one device cannot take the call. The user never got to answer.",
+	Default:  "error",
+	Allows:   "Hanging up more than 2 s later, or once every device has rejected.",
+	Expected: "The call rings on at the callee's other devices.",
+	Help:     "On a reject with reason busy, enc or uncallable, drop that device and keep waiting.",
+	check:    deviceRejectEndedCall,
+}}
+
+func rejectNotEmpty(p *pass) {
+	for _, s := range p.sent {
+		if !s.Is("reject") {
+			continue
+		}
+		var extra []string
+		for _, attr := range s.Action.Attrs {
+			if attr.Name != "call-id" && attr.Name != "call-creator" {
+				extra = append(extra, "`"+attr.Name+"`")
+			}
+		}
+		holds := "content"
+		if len(s.Action.Children) > 0 {
+			holds = "a <" + s.Action.Children[0].Tag + ">"
+		}
+		filled := len(s.Action.Children) > 0 || s.Action.Size != 0
+		switch {
+		case filled && s.Action.Attr("reason") != "enc":
+			p.report(problem{
+				severity: Error, stanza: s, label: "holds " + holds,
+				message: "this client's <reject> holds " + holds + ", and callers ignore a reject that is not empty",
+				clause:  "this client sent a <reject> with " + holds + " inside",
+			})
+		case filled:
+			p.report(problem{
+				severity: Note, stanza: s, label: "holds " + holds, help: "Nothing to do, unless you test for the letter of the spec.",
+				message: "this client's <reject> for an undecryptable key holds " + holds + ", as those of official clients do",
+			})
+		case len(extra) > 0:
+			p.report(problem{
+				severity: Note, stanza: s, label: "adds " + list(extra, "and"), help: "Nothing to do, unless you test for the letter of the spec.",
+				message: "this client's <reject> adds " + list(extra, "and") + " to the spec's two attributes, as those of official clients do",
+			})
+		}
+	}
+}
+
+// eachAfter calls visit for each action, with the latest earlier one of the same device that has
+// one of the tags. A new offer starts afresh.
+func (p *pass) eachAfter(tags []string, visit func(earlier, s *correlate.Stanza)) {
+	latest := map[decode.JID]*correlate.Stanza{}
+	for _, s := range p.actions {
+		if s.Is("offer") {
+			clear(latest)
+		}
+		if p.fromCreator(s) || p.Group {
+			continue
+		}
+		var device decode.JID
+		if s.Dir == decode.Received {
+			device = s.Peer
+		}
+		if earlier := latest[device]; earlier != nil {
+			visit(earlier, s)
+		}
+		if earlier := latest[device]; s.Is(tags...) && (earlier == nil || !earlier.Is("accept")) {
+			latest[device] = s
+		}
+	}
+}
+
+func answerAfterReject(p *pass) {
+	p.eachAfter([]string{"reject"}, func(reject, s *correlate.Stanza) {
+		resent := s.Is("reject") && s.Dir == decode.Sent && reject.Node.Attr("id") != "" && reject.Reply("ack") == nil &&
+			reject.Watched < s.Time.Sub(reject.Time)
+		if !isAnswer(s) || resent {
+			return
+		}
+		what := tag(s)
+		if s.Is("reject") {
+			what = "a second <reject>"
+		}
+		p.report(problem{
+			severity: Error, stanza: s, label: "comes after it", context: because(reject, "is final"),
+			message: fmt.Sprintf("%s sent %s after it had rejected the call", p.Who(s), what),
+		})
+	})
+}
+
+func rejectAfterAnswer(p *pass) {
+	p.eachAfter([]string{"preaccept", "accept"}, func(answer, s *correlate.Stanza) {
+		switch {
+		case !s.Is("reject"):
+		case answer.Is("accept") && timeline.Refusal(answer) == nil:
+			p.report(problem{
+				severity: Error, stanza: s, label: "cannot undo it", context: because(answer, "connected the call"),
+				message: p.Who(s) + " rejected a call that it had already accepted",
+			})
+		default:
+			p.report(problem{
+				severity: Note, stanza: s, label: "declines", context: because(answer, "rang first"),
+				message: p.Who(s) + " rang and then declined; the spec's pages disagree on that, and phones do it too",
+				help:    "Nothing to do, unless you test for the letter of the spec.",
+			})
+		}
+	})
+}
+
+// ownReject returns the reject with which this client declined the call, or nil.
+func (p *pass) ownReject() *correlate.Stanza {
+	if p.Reject != nil && p.Reject.Dir == decode.Sent && p.Accept == nil {
+		return p.Reject
+	}
+	return nil
+}
+
+func activityAfterReject(p *pass) {
+	reject := p.ownReject()
+	if reject == nil {
+		return
+	}
+	activity := func(s *correlate.Stanza, at correlate.Mark, did string, after bool) {
+		found := problem{
+			severity: Error, stanza: s, at: at, label: "comes after it", context: because(reject, "declines the call"),
+			message: "this client " + did + " after it had rejected the call",
+		}
+		if !after {
+			found.severity, found.label = Note, "comes before it"
+			found.message = "this client " + did + " while ringing and then declined; working clients do that too"
+			found.help = "Nothing to do, unless you test for the letter of the spec."
+		}
+		p.report(found)
+	}
+	for _, s := range p.sent {
+		if s.Is("transport", "relaylatency") {
+			activity(s, s.Mark, "sent "+tag(s), s.Index > reject.Index)
+		}
+	}
+	media := p.call.Media
+	if media == nil || !p.unless(p.untimed()) {
+		return
+	}
+	packets := func(sent correlate.Tally, did string) {
+		switch {
+		case sent.Count == 0:
+		case p.elapsed(reject.Mark, sent.First) > crossing/10:
+			activity(nil, sent.First, did, true)
+		case p.elapsed(reject.Mark, sent.Last) > windDown:
+			activity(nil, sent.Last, did, true)
+		default:
+			activity(nil, sent.First, did, false)
+		}
+	}
+	packets(media.RTP[decode.Sent].Tally, "sent media")
+	for _, path := range media.Paths {
+		// A flow that was joined by time alone, after the reject, may be the next call's.
+		if path.Joined != correlate.ByTime || p.call.OfferedAt(path.Flow.Remote) != nil {
+			packets(path.Allocates, "allocated a relay")
+			packets(path.Hello, "connected to a relay")
+		}
+	}
+}
+
+func terminateAfterReject(p *pass) {
+	p.eachAfter([]string{"reject"}, func(reject, s *correlate.Stanza) {
+		if s.Is("terminate") && p.Accept == nil {
+			p.report(problem{
+				severity: Warning, stanza: s, label: "is one too many", context: because(reject, "already ended it"),
+				message: p.Who(s) + " sent <terminate> on top of its reject",
+			})
+		}
+	})
+	end := p.End
+	declined := p.call.Direction == correlate.Incoming && p.Outcome == timeline.Rejected && p.Reject == nil && !p.Group
+	if declined && end != nil && end.Dir == decode.Sent && p.unless(p.missing(decode.Sent)) {
+		p.report(problem{
+			severity: Warning, stanza: end, label: "should be a reject",
+			message: "this client declined the call with <terminate> instead of <reject>",
+		})
+	}
+}
+
+func rejectIgnored(p *pass) {
+	const ringsOn = 5 * time.Second
+	reject := p.ownReject()
+	if reject == nil || reject.DeviceOnly() || p.Group {
+		return
+	}
+	for _, s := range slices.Backward(p.received) {
+		timedOut := s.Is("terminate") && s.Action.Attr("reason") == "timeout"
+		late := p.Timed() && p.elapsed(reject.Mark, s.Mark) >= ringsOn || !p.Timed() && timedOut
+		if s.Index < reject.Index || s.Offline() || !late {
+			continue
+		}
+		message := "the caller rang on after this client's reject"
+		if p.Timed() {
+			message = "the caller rang on for " + timeline.Span(s.Time.Sub(reject.Time)) + " after this client's reject"
+		}
+		clause := "the caller was still ringing"
+		if timedOut {
+			clause = "the caller rang on until it timed out"
+		}
+		p.report(problem{
+			severity: Warning, fault: Unclear, stanza: s, label: "shows that it still rang", context: because(reject, "should have stopped it"),
+			message: message, clause: clause,
+		})
+		return
+	}
+	p.unless(p.untimed())
+}
+
+func deviceRejectEndedCall(p *pass) {
+	const reflex = 2 * time.Second
+	end := p.End
+	if p.Outcome != timeline.Cancelled || p.Group || end == nil {
+		return
+	}
+	var last *correlate.Stanza
+	ringing := p.CalleeDevices()
+	for _, s := range p.received {
+		if s.Is("reject") && s.Index < end.Index {
+			last = s
+			ringing = slices.DeleteFunc(ringing, func(device decode.JID) bool { return p.SameDevice(device, s.Peer) })
+		}
+	}
+	if last == nil || !last.DeviceOnly() || len(ringing) == 0 {
+		return
+	}
+	prompt := end.Elsewhere() != "" || p.Timed() && end.Time.Sub(last.Time) <= reflex
+	if !prompt && !p.Timed() {
+		prompt = !slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool { return s.Index > last.Index && s.Index < end.Index })
+	}
+	if prompt && p.unless(p.missing(decode.Received)) {
+		reason := last.Action.Attr("reason")
+		p.report(problem{
+			severity: Error, stanza: end, label: "ends the call for all", context: because(last, "speaks for one device"),
+			message: fmt.Sprintf("this client ended the call because %s answered %q, although %s could still ring",
+				p.Who(last), reason, timeline.Count(len(ringing), "other device")),
+		})
+	}
+}

@@ -1,0 +1,175 @@
+package rules
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+var endingRules = []Rule{{
+	ID: "call-id-reused", Spec: "SIG-17", Strict: Error,
+	Finds:    "This client offers again, or goes on signalling, with a call-id after its final terminate.",
+	Why:      "The peer has closed that call-id and ignores it. The same SSRCs would be derived again.",
+	Default:  "error; warning for a late reject",
+	Allows:   "Stanzas that cross on the wire, further terminates, the duration report, and rejoining a group call.",
+	Expected: "A call-id is never used again after its terminate.",
+	Help:     "Make a new random call-id for each call, and stop a call's timers at its terminate.",
+	check:    callIDReused,
+}, {
+	ID: "peer-ended-abnormally", Spec: "SIG-14",
+	Finds:    "A received terminate gives a failure reason.",
+	Why:      "The peer did not hang up: it gave up, most often because no media path formed.",
+	Default:  "warning; note for a reason that is not known",
+	Allows:   "No reason, a ring timeout, and the reasons that dismiss a device.",
+	Expected: "A terminate without a reason, when the peer's user hangs up.",
+	Help:     "Look at the media path: analyze a capture of the call beside the log.",
+	check:    peerEndedAbnormally,
+}, {
+	ID: "media-before-accept", Spec: "SIG-17", Strict: Error,
+	Finds:    "This client sends protected media before the accept.",
+	Why:      "The microphone is live before anyone has answered. Phones and meowcaller do it too, and calls work.",
+	Default:  "note",
+	Allows:   "Allocating relays and keepalives before the accept.",
+	Expected: "RTP starts after the accept.",
+	Help:     "Start the sender on <accept>, not on <preaccept> or on the relay's reply.",
+	check:    mediaBeforeAccept,
+}, {
+	ID: "media-after-terminate", Spec: "SIG-17", Strict: Error,
+	Finds:    "This client still sends RTP 2 s after the terminate.",
+	Why:      "The microphone stays live, and the relay connection leaks.",
+	Default:  "error",
+	Allows:   "Received packets, and a terminate that only dismisses another device.",
+	Expected: "RTP stops at the terminate.",
+	Help:     "Stop the sender and close the relay connection when a terminate is sent or received.",
+	check:    mediaAfterTerminate,
+}}
+
+// windDown is how long media may trail the end of a call.
+const windDown = 2 * time.Second
+
+func callIDReused(p *pass) {
+	if p.Group {
+		return
+	}
+	previous := p.call.PreviousEnd
+	if offer := p.Offer; previous != nil && offer != nil && offer.Dir == decode.Sent {
+		p.report(problem{
+			severity: Error, stanza: offer, label: "has the same call-id", context: because(previous, "ended the earlier call"),
+			message: "this client placed a new call with the call-id of one that had ended",
+		})
+	}
+	for _, s := range p.sent {
+		end := p.End
+		late := end != nil && p.wellAfter(end, s)
+		if previous != nil && p.Offer == nil {
+			end, late = previous, true
+		}
+		// answer-dead-offer covers a late answer.
+		if !late || s.Is("terminate", "duration", "preaccept", "accept") || !correlate.KnownAction(s.Name()) {
+			continue
+		}
+		p.report(problem{
+			severity: severityIf(s.Is("reject"), Warning, Error), stanza: s, label: "still uses its call-id", context: because(end, "ended the call"),
+			message: "this client sent " + tag(s) + " for a call that had ended",
+		})
+	}
+}
+
+func peerEndedAbnormally(p *pass) {
+	for _, s := range p.received {
+		reason := s.Action.Attr("reason")
+		if !s.Is("terminate") || s.Elsewhere() != "" {
+			continue
+		}
+		switch reason {
+		case "", "group_call_ended", "busy", "declined", "cancelled", "hangup", "user_ended":
+			continue
+		case "timeout":
+			if p.Outcome != timeline.Answered {
+				continue
+			}
+		}
+		found := problem{
+			severity: Warning, fault: Unclear, stanza: s, label: fmt.Sprintf("has reason %q", reason),
+			message: fmt.Sprintf("%s ended the call with reason %q", p.Who(s), reason),
+		}
+		if !soundsLikeFailure(reason) {
+			found.severity = Note
+		}
+		if p.call.Media != nil {
+			found.help = "Look at the relays and streams of this call for what the peer was missing."
+		}
+		p.report(found)
+	}
+}
+
+// soundsLikeFailure goes by words, since the spec's list of reasons is itself a guess.
+func soundsLikeFailure(reason string) bool {
+	for _, word := range []string{"fail", "error", "lost", "timeout", "retry", "unreachable", "unavailable", "bad", "invalid", "no_"} {
+		if strings.Contains(reason, word) {
+			return true
+		}
+	}
+	return false
+}
+
+// sentMedia returns this client's RTP, if the trace can place it against the stanzas.
+func (p *pass) sentMedia() *correlate.Activity {
+	media := p.call.Media
+	if media == nil || media.RTP[decode.Sent].Count == 0 || !p.unless(p.unsignalled()) || !p.unless(p.untimed()) {
+		return nil
+	}
+	return &media.RTP[decode.Sent]
+}
+
+func mediaBeforeAccept(p *pass) {
+	if p.Outcome == timeline.Answered {
+		p.unless(p.noPackets())
+	}
+	sent := p.sentMedia()
+	if sent == nil || p.ownReject() != nil || p.Group && p.call.Direction == correlate.Outgoing {
+		return
+	}
+	margin := 100 * time.Millisecond
+	if p.call.Media.Inferred {
+		margin = time.Second
+	}
+	found := problem{severity: Note, at: sent.First, label: "first RTP sent", side: outbound}
+	switch {
+	case p.Accept != nil && p.elapsed(sent.First, p.Accept.Mark) > margin:
+		found.context = because(p.Accept, "comes later")
+		found.message = fmt.Sprintf("this client began to send media %s before the accept%s; phones and meowcaller do that too",
+			timeline.Span(p.Accept.Time.Sub(sent.First.Time)), p.inferred())
+	case p.Accept != nil || !p.unless(p.missing(decode.Sent)) || !p.unless(p.missing(decode.Received)):
+		return
+	case p.call.Direction == correlate.Incoming:
+		found.message = "this client sent media but never an <accept>, so the caller was not connected" + p.inferred()
+		found.help = "Send <accept> when the user answers. Starting media is not enough."
+	default:
+		found.message = "this client sent media while the call was only ringing" + p.inferred() + "; phones and meowcaller do that too"
+	}
+	p.report(found)
+}
+
+func mediaAfterTerminate(p *pass) {
+	if p.Outcome == timeline.Answered {
+		p.unless(p.noPackets())
+	}
+	sent := p.sentMedia()
+	// In a group call a participant's terminate may only be that participant leaving.
+	if sent == nil || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {
+		return
+	}
+	// A terminate is taken for a dismissal only if the accept was seen.
+	if p.elapsed(p.End.Mark, sent.Last) > windDown && (p.Accept != nil || p.unless(p.missing(decode.Received))) {
+		p.report(problem{
+			severity: Error, at: sent.Last, label: "last RTP sent", context: because(p.End, "ended the call"), side: outbound,
+			message: fmt.Sprintf("this client went on sending media for %s after the call had ended%s", timeline.Span(sent.Last.Time.Sub(p.End.Time)), p.inferred()),
+			clause:  "this client was still sending media",
+		})
+	}
+}

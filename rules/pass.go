@@ -1,0 +1,221 @@
+package rules
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// maxEvidence is how many repeats of a mistake are listed. The rest are counted.
+const maxEvidence = 12
+
+// A pass is one rule's look at one call.
+type pass struct {
+	*timeline.Timeline
+	call *correlate.Call
+	// actions are the <call> stanzas, each once: a second delivery is left out.
+	actions, sent, received []*correlate.Stanza
+	// media is what the rules on silence share, worked out on first use.
+	media *mediaView
+
+	strict  bool
+	rule    *Rule
+	finding *Finding
+	skipped string
+}
+
+func newPass(t *timeline.Timeline, strict bool) *pass {
+	p := &pass{Timeline: t, call: t.Call, strict: strict}
+	for _, s := range t.Call.Stanzas {
+		if s.Node.Tag != "call" || s.Original != nil {
+			continue
+		}
+		p.actions = append(p.actions, s)
+		if s.Dir == decode.Sent {
+			p.sent = append(p.sent, s)
+		} else {
+			p.received = append(p.received, s)
+		}
+	}
+	return p
+}
+
+// side is the direction of media that a finding is about.
+type side int
+
+const (
+	eitherSide side = iota
+	outbound
+	inbound
+)
+
+func sideOf(dir decode.Direction) side {
+	if dir == decode.Sent {
+		return outbound
+	}
+	return inbound
+}
+
+// A problem is one occurrence of a rule's fault.
+type problem struct {
+	severity Severity
+	// fault defaults to the sender of the stanza, or else to the client.
+	fault Party
+	// stanza is where the fault is. For a packet, at and dir are.
+	stanza *correlate.Stanza
+	at     correlate.Mark
+	dir    decode.Direction
+	label  string
+	// message is a sentence without its capital and full stop.
+	message string
+	// clause is a short form of message for the chain of a diagnosis.
+	clause  string
+	context []Evidence
+	// expected, help and spec replace the rule's own.
+	expected, help, spec string
+	side                 side
+	// lenient keeps the severity under Options.Strict, for a case that the spec does not cover.
+	lenient bool
+}
+
+func (p *pass) report(found problem) {
+	severity := found.severity
+	if p.strict && !found.lenient {
+		severity = max(severity, p.rule.Strict)
+	}
+	if found.stanza != nil {
+		found.at = found.stanza.Mark
+	}
+	if f := p.finding; f == nil || severity > f.Severity || severity == f.Severity && found.severity > f.usual {
+		p.finding = &Finding{
+			Rule: p.rule.ID, Severity: severity, Fault: cmp.Or(found.fault, senderOf(found.stanza)), Spec: cmp.Or(found.spec, p.rule.Spec),
+			Message:  sentence(found.message),
+			Expected: cmp.Or(found.expected, p.rule.Expected), Help: cmp.Or(found.help, p.rule.Help),
+			usual: found.severity, subject: found.stanza, side: found.side,
+			moment: found.at, clause: cmp.Or(found.clause, found.message),
+		}
+	} else if severity < f.Severity {
+		return
+	}
+	f := p.finding
+	if f.Count++; f.Count > maxEvidence {
+		return
+	}
+	for _, evidence := range append(found.context, Evidence{found.at, found.stanza, found.dir, found.label, true}) {
+		known := slices.ContainsFunc(f.Evidence, func(other Evidence) bool {
+			return other.At == evidence.At && other.Stanza == evidence.Stanza && other.Label == evidence.Label
+		})
+		if !known && !evidence.IsZero() {
+			f.Evidence = append(f.Evidence, evidence)
+		}
+	}
+	slices.SortStableFunc(f.Evidence, func(a, b Evidence) int {
+		if a.Stanza != nil && b.Stanza != nil && a.Time.Equal(b.Time) {
+			return a.Stanza.Index - b.Stanza.Index
+		}
+		return a.Time.Compare(b.Time)
+	})
+}
+
+// unless lists the rule as skipped when there is a doubt, and reports whether there is none.
+func (p *pass) unless(doubt string) bool {
+	p.skipped = cmp.Or(p.skipped, doubt)
+	return doubt == ""
+}
+
+func (p *pass) skip(reason string) { p.unless(reason) }
+
+// missing says why the absence of a stanza in a direction proves nothing, or "".
+func (p *pass) missing(dir decode.Direction) string {
+	if p.call.Blind&decode.NoFlow != 0 {
+		return "the input holds chosen stanzas, not a whole exchange"
+	}
+	return p.call.Holes[dir]
+}
+
+func (p *pass) untimed() string {
+	if p.Timed() {
+		return ""
+	}
+	return "the " + p.call.Source + " has no clock"
+}
+
+// elapsed is the least time that can have passed between a stanza and a later moment.
+func (p *pass) elapsed(from, to correlate.Mark) time.Duration {
+	return to.Time.Sub(from.Time) - p.call.Resolution
+}
+
+func senderOf(s *correlate.Stanza) Party {
+	switch {
+	case s == nil || s.Dir == decode.Sent:
+		return Client
+	case s.Node.Tag == "ack" || !s.Peer.IsUser():
+		return Server
+	}
+	return Peer
+}
+
+// because points at a stanza that gives a fault its meaning.
+func because(s *correlate.Stanza, label string) []Evidence {
+	if s == nil {
+		return nil
+	}
+	return []Evidence{{Mark: s.Mark, Stanza: s, Label: label}}
+}
+
+func becauseAt(at correlate.Mark, label string) []Evidence {
+	return []Evidence{{Mark: at, Label: label}}
+}
+
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return strings.ToUpper(text[:1]) + text[1:] + "."
+}
+
+// tag names a stanza by its action, as "<offer>".
+func tag(s *correlate.Stanza) string {
+	if s.Node.Tag == "call" && s.Action != nil {
+		return "<" + s.Name() + ">"
+	}
+	return "<" + s.Node.Tag + ">"
+}
+
+// possessive names a stanza with its sender: "this client's <accept>".
+func (p *pass) possessive(s *correlate.Stanza) string {
+	who := p.Who(s)
+	if strings.Contains(who, "'s") {
+		return fmt.Sprintf("the %s from %s", tag(s), who)
+	}
+	return who + "'s " + tag(s)
+}
+
+func list(items []string, last string) string {
+	if len(items) < 2 {
+		return strings.Join(items, "")
+	}
+	return strings.Join(items[:len(items)-1], ", ") + " " + last + " " + items[len(items)-1]
+}
+
+// placeholder recognises a value that a person left open in a typed stanza, as the spec does.
+func placeholder(value string) bool {
+	return strings.ContainsAny(value, "{<…") || strings.Contains(value, "...") || strings.Contains(value, "PLACEHOLDER")
+}
+
+func numeric(value string) bool {
+	return value != "" && strings.Trim(value, "0123456789") == "" || placeholder(value)
+}
+
+func severityIf(condition bool, then, otherwise Severity) Severity {
+	if condition {
+		return then
+	}
+	return otherwise
+}

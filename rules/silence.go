@@ -1,0 +1,324 @@
+package rules
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+var silenceRules = []Rule{{
+	ID: "no-media", Spec: "SIG-17",
+	Finds:    "An answered call carries no RTP, although the trace covers its media.",
+	Why:      "Neither side hears anything. A relay forwards nothing until it has seen the client's own stream.",
+	Default:  "error",
+	Allows:   "A capture with no relay traffic at all, which a filter would explain, unless the peer reports a failure.",
+	Expected: "RTP in both directions within a second or two of the accept.",
+	Help:     "Start sending RTP, silence if need be, as soon as the relay is allocated and the call accepted.",
+	check:    noMedia,
+}, {
+	ID: "one-way-media", Spec: "SIG-17",
+	Finds:    "An answered call carries RTP in one direction only.",
+	Why:      "One side hears nothing.",
+	Default:  "error; warning when no signalling shows that it was answered",
+	Allows:   "A side that is muted, and the time before the accept.",
+	Expected: "RTP in both directions.",
+	Help:     "Compare the relay that this client uses with the one that the peer uses.",
+	check:    oneWayMedia,
+}, {
+	ID: "media-stalled", Spec: "SIG-17",
+	Finds:    "One direction stops 3 s or more before the call ends.",
+	Why:      "Audio cuts out while the call stays up.",
+	Default:  "error; warning if it resumes, or if a mute cannot be ruled out; note if this client's own mute stops its RTP",
+	Allows:   "Mute, silence, and a change of path.",
+	Expected: "RTP in both directions until the terminate.",
+	Help:     "Look at what changed at that moment: a latency report, a keepalive, the network.",
+	check:    mediaStalled,
+}, {
+	ID: "media-loss", Spec: "REL-05",
+	Finds:    "A stream loses 5% of its packets, and at least 5, or 10 in a row.",
+	Why:      "That much loss can be heard.",
+	Default:  "warning; note for a sent stream, whose gaps are usually the capture's",
+	Allows:   "Packets that arrive late or twice.",
+	Expected: "Loss of a percent or two at most.",
+	Help:     "Repeat the call on another network. If the loss stays, check the capture for dropped packets.",
+	check:    mediaLoss,
+}}
+
+// commonBurst is the most inbound packets seen before a phone moves to its own relay.
+const commonBurst = 12
+
+func noMedia(p *pass) {
+	if p.call.Media == nil {
+		noRelayTraffic(p)
+		return
+	}
+	v := p.view()
+	if !p.unless(v.doubt) || !v.judged || !p.noMediaAtAll() {
+		return
+	}
+	path := p.carrier()
+	found := problem{
+		severity: Error, stanza: p.Accept, label: "no RTP follows", fault: Client,
+		message: "the call was answered, but no media flowed in either direction" + p.inferred(),
+		clause:  "no media followed the accept",
+	}
+	if path.Granted.Count > 0 {
+		found.context = becauseAt(path.Granted.First, p.label(path)+" is allocated")
+		found.message = fmt.Sprintf("this client allocated %s but sent no RTP, and a relay forwards nothing to a client that sends none", p.label(path))
+	}
+	p.report(found)
+}
+
+func (p *pass) noMediaAtAll() bool {
+	v := p.view()
+	return p.Accept != nil && v.state[decode.Sent] == absent && v.state[decode.Received] == absent
+}
+
+// noRelayTraffic tells a client that never went to a relay from a capture that left UDP out.
+func noRelayTraffic(p *pass) {
+	call := p.call
+	if p.Outcome != timeline.Answered || p.Accept == nil {
+		return
+	}
+	end := call.CaptureEnd
+	failed := false
+	if p.End != nil {
+		end = earliest(end, p.End.Time)
+		failed = p.End.Dir == decode.Received && soundsLikeFailure(p.End.Action.Attr("reason"))
+	}
+	covered := p.Timed() && !call.CaptureEnd.IsZero() && !call.CaptureStart.After(p.Accept.Time) && end.Sub(p.Accept.Time) >= settling
+	otherCalls := call.CaptureHasCalls && slices.ContainsFunc(call.Offered, func(relay correlate.OfferedRelay) bool { return relay.Address.IsValid() })
+	if !covered || !failed && !otherCalls {
+		p.skip(p.noPackets())
+		return
+	}
+	found := problem{
+		severity: Error, fault: Client, stanza: p.Accept, label: "no packet to any relay follows",
+		message: "the call was answered, but this client never contacted a relay", clause: "this client contacted no relay after the accept",
+		help: "Read the <relay> block, which is in the offer or in the ack of your own offer, and allocate one of its relays.",
+	}
+	if len(call.Offered) > 0 {
+		found.context = because(call.Offered[0].Stanza, "offers the relays")
+	}
+	p.report(found)
+}
+
+func oneWayMedia(p *pass) {
+	v := p.view()
+	if !p.unless(v.doubt) || !v.judged || p.noMediaAtAll() {
+		return
+	}
+	media := p.call.Media
+	for _, dir := range []decode.Direction{decode.Received, decode.Sent} {
+		other := &media.RTP[dir.Reverse()]
+		if !p.unless(v.doubts[dir]) || v.state[dir] != absent || other.Count <= trickle {
+			continue
+		}
+		got := "none"
+		if n := media.RTP[dir].Count; n > 0 {
+			got = fmt.Sprintf("only %d", n)
+		}
+		found := problem{severity: severityIf(p.Outcome == timeline.Answered, Error, Warning), at: other.First, dir: dir.Reverse(), side: sideOf(dir), context: because(p.Accept, "answers the call")}
+		if dir == decode.Received {
+			found.fault, found.label, found.help = Unclear, "RTP goes out, and none comes back", p.inboundAdvice()
+			found.message = fmt.Sprintf("this client sent %s and received %s%s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from), p.inferred())
+			found.clause = "no media came back when this client began to send"
+		} else {
+			found.fault, found.label, found.help = Client, "RTP comes in, and none goes out", "Check that the audio source is started and that the sender has its keys."
+			found.message = fmt.Sprintf("this client received %s and sent %s, so the peer hears nothing%s", timeline.Count(other.Count, "media packet"), got, p.inferred())
+			found.clause = "this client sent no media when the peer's began"
+		}
+		if found.severity == Warning {
+			found.message += "; it may only have been ringing"
+		}
+		p.report(found)
+	}
+	videoNeverStarts(p)
+}
+
+// videoNeverStarts finds the peer that waits for reports before it sends its video.
+func videoNeverStarts(p *pass) {
+	const firstReport = 3 * time.Second
+	media := p.call.Media
+	var video [2]*correlate.Stream
+	for _, stream := range media.Streams {
+		if stream.Kind() == "video" {
+			video[stream.Dir] = stream
+		}
+	}
+	sent := video[decode.Sent]
+	cameraOff := slices.ContainsFunc(p.received, func(s *correlate.Stanza) bool {
+		return s.Is("video") && slices.Contains([]string{"0", "2", "5", "6"}, s.Action.Attr("state"))
+	})
+	if p.Accept == nil || sent == nil || video[decode.Received] != nil || cameraOff || media.RTCP[decode.Sent].Count > 0 ||
+		p.view().state[decode.Received] != flowing || sent.Last.Time.Sub(sent.First.Time) < firstReport {
+		return
+	}
+	p.report(problem{
+		severity: Error, at: sent.First, label: "video goes out, and none comes back", side: inbound,
+		message:  "audio works, but the peer's video never started, and this client sent no RTCP reports",
+		expected: "Video in both directions.", help: "Send SRTCP sender reports every second or two. The peer waits for them before it sends video.",
+	})
+}
+
+func (p *pass) relayStillAnswers(since time.Time) string {
+	path := p.carrier()
+	if path.Pings[decode.Received].Last.Time.Sub(since) < settling {
+		return ""
+	}
+	return ", while " + p.label(path) + " kept answering pings"
+}
+
+// inboundAdvice lists the known causes of missing inbound media that this trace has a sign of.
+func (p *pass) inboundAdvice() string {
+	path := p.carrier()
+	var advice []string
+	if unbound := p.unboundRelay(); unbound.relay != nil {
+		return unbound.help
+	}
+	if path.Flow.Relay && !path.Sealed && !path.Flow.Late {
+		pings, rtp := path.Pings[decode.Sent], path.RTP[decode.Sent]
+		if pings.Count == 0 || rtp.Count > 0 && rtp.First.Time.Before(pings.First.Time) {
+			advice = append(advice, "Send a ping before the first RTP packet; this client sent RTP first.")
+		}
+		if path.Flow.Channel && path.Bindings[decode.Sent].Count > 0 {
+			advice = append(advice, "Try without binding requests inside the data channel; some relays are said to stop forwarding on them.")
+		}
+	}
+	var idle []string
+	for _, relay := range p.Relays {
+		if relay.Offer != nil && len(relay.Paths) == 0 && relay.Name != "" {
+			idle = append(idle, relay.Name)
+		}
+	}
+	if len(idle) > 0 {
+		advice = append(advice, fmt.Sprintf("The peer may be on an offered relay that this client never allocated: try %s as well.", list(idle, "and")))
+	}
+	advice = append(advice, "A trace from the peer's side would show whether it sends, and to which relay.")
+	return strings.Join(advice, " ")
+}
+
+func mediaStalled(p *pass) {
+	v := p.view()
+	if !p.unless(v.doubt) || !v.judged {
+		return
+	}
+	media := p.call.Media
+	directions := []decode.Direction{decode.Received, decode.Sent}
+	// When this client stops sending, the relay soon stops forwarding: the first to stop is the fault.
+	if media.RTP[decode.Sent].Last.Time.Before(media.RTP[decode.Received].Last.Time) {
+		slices.Reverse(directions)
+	}
+	for _, dir := range directions {
+		flow := &media.RTP[dir]
+		if p.unless(v.doubts[dir]) && v.state[dir] == stalled {
+			p.report(p.stall(dir, flow, v))
+		}
+		for _, pause := range flow.Pauses {
+			p.judgePause(dir, pause, v)
+		}
+	}
+	sent := &media.RTP[decode.Sent]
+	if mute := p.mute(decode.Sent, sent.Last.Time, v.to); mute != nil && v.state[decode.Sent] == excused && sent.Count > 0 {
+		p.reportMutedGap(mute, sent.Last)
+	}
+}
+
+func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaView) problem {
+	found := problem{severity: Error, at: flow.Last, dir: dir, side: sideOf(dir), context: because(p.End, "ends the call only now")}
+	rest := timeline.Span(v.to.Sub(flow.Last.Time))
+	if dir == decode.Sent {
+		found.label, found.clause = "last RTP sent", "this client stopped sending media"
+		found.message = fmt.Sprintf("this client stopped sending media %s, and the call went on for %s%s", p.When(flow.Last), rest, p.inferred())
+		found.help = "Check the audio source and the send loop. Keep sending silence while there is nothing to say."
+	} else {
+		found.fault, found.label, found.clause, found.help = Unclear, "last RTP received", "inbound media stopped", p.inboundAdvice()
+		if flow.Count <= commonBurst {
+			found.clause = fmt.Sprintf("inbound media stopped after %d packets", flow.Count)
+		}
+		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s%s", found.clause, p.When(flow.Last), rest, p.relayStillAnswers(flow.Last.Time), p.inferred())
+	}
+	// Without stanzas a mute cannot be seen, but a muted sender still sends its reports.
+	if len(p.call.Stanzas) == 0 && (p.call.Media.Inferred || p.call.Media.RTCP[dir].Last.Time.Sub(flow.Last.Time) >= stallAfter/2) {
+		found.severity = Warning
+		found.message += "; without signalling, a mute cannot be ruled out"
+	}
+	return found
+}
+
+func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaView) {
+	length := earliest(pause.To.Time, v.to).Sub(latest(pause.From.Time, v.from))
+	if length < stallAfter || p.call.Media.Inferred {
+		return
+	}
+	mute := p.mute(dir, pause.From.Time, pause.To.Time)
+	switch {
+	case mute != nil && dir == decode.Sent:
+		p.reportMutedGap(mute, pause.From)
+	case mute != nil || pause.Silent && pause.Skipped == 0:
+	case p.captureMissed(pause.From.Time, pause.To.Time):
+		p.skip("the capture lacks this client's own packets for a while")
+	case len(p.call.Stanzas) == 0 && pause.Skipped == 0:
+		// The sender chose to send nothing, and with no stanzas that may be ringing or mute.
+	case len(p.call.Stanzas) == 0 || p.unless(p.call.Holes[dir]):
+		which, fault := "inbound", Unclear
+		if dir == decode.Sent {
+			which, fault = "outbound", Client
+		}
+		p.report(problem{
+			severity: Warning, fault: fault, at: pause.From, dir: dir, label: "last RTP before the gap", context: becauseAt(pause.To, "RTP resumes"), side: sideOf(dir),
+			message: fmt.Sprintf("%s media stopped %s and resumed %s later", which, p.When(pause.From), timeline.Span(pause.To.Time.Sub(pause.From.Time))),
+			clause:  which + " media paused",
+		})
+	}
+}
+
+// captureMissed reports whether the client's own sequence numbers jump in a stretch of time. Nothing
+// is lost between a client and its own capture but by the capture.
+func (p *pass) captureMissed(from, to time.Time) bool {
+	return slices.ContainsFunc(p.call.Media.RTP[decode.Sent].Pauses, func(pause correlate.Pause) bool {
+		return pause.Skipped > 1 && pause.From.Time.Before(to) && pause.To.Time.After(from)
+	})
+}
+
+func (p *pass) reportMutedGap(mute *correlate.Stanza, last correlate.Mark) {
+	p.report(problem{
+		severity: Note, at: last, label: "last RTP sent", context: because(mute, "mutes this client"), side: outbound,
+		message: "this client sends no RTP while it is muted; calls survive that, but a peer may renegotiate",
+		help:    "Send silence packets while muted, as whatsapp-rust does.",
+	})
+}
+
+func mediaLoss(p *pass) {
+	const share, least, burst = 0.05, 5, 10
+	media := p.packets()
+	if media == nil {
+		return
+	}
+	for _, stream := range media.Streams {
+		expected := stream.Count - stream.Duplicates + stream.Lost
+		lost := float64(stream.Lost) / float64(expected)
+		if kind := stream.Kind(); kind != "audio" && kind != "video" || stream.Reconstructed ||
+			(stream.Lost < least || lost < share) && stream.LongestLoss < burst {
+			continue
+		}
+		found := problem{
+			severity: Warning, fault: Network, at: stream.FirstLoss, dir: stream.Dir, label: "first gap in the sequence", side: sideOf(stream.Dir),
+			message: fmt.Sprintf("the %s %s stream lost %d of %d packets (%.0f%%)", stream.Dir, stream.Kind(), stream.Lost, expected, 100*lost),
+			clause:  "packets began to go missing",
+		}
+		if found.at.IsZero() {
+			found.at = stream.First
+		}
+		if stream.Dir == decode.Sent {
+			found.severity, found.fault = Note, Unclear
+			found.message += " before they reached the capture, which most often means that the capture dropped them"
+		}
+		p.report(found)
+	}
+}

@@ -1,0 +1,337 @@
+package timeline
+
+import (
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+)
+
+// Outcome is how a call turned out.
+type Outcome string
+
+// The outcomes.
+const (
+	Answered          Outcome = "answered"
+	Rejected          Outcome = "rejected"
+	Missed            Outcome = "missed"
+	Cancelled         Outcome = "cancelled"
+	AnsweredElsewhere Outcome = "answered_elsewhere"
+	Failed            Outcome = "failed"
+	Incomplete        Outcome = "incomplete"
+	Unknown           Outcome = "unknown"
+)
+
+const (
+	// serverPatience is how long the server gets to ack an offer. It takes about 0.1 s.
+	serverPatience = 5 * time.Second
+	// promptly is how soon after an accept a caller dismisses the other devices.
+	promptly = time.Second
+)
+
+func (t *Timeline) decide() {
+	if t.Call.Direction == correlate.Incoming {
+		t.followIncoming()
+	} else {
+		t.followOutgoing()
+	}
+	switch {
+	case t.Accept != nil && Refusal(t.Accept) != nil:
+		t.Outcome = Failed
+	case t.Accept == nil && t.acceptWasMissed():
+		t.Outcome = Answered
+	case len(t.Call.Stanzas) == 0 || t.Offer == nil && (t.Outcome == "" || t.Outcome == Missed || t.Outcome == Cancelled) &&
+		(t.End == nil || t.End.Action.Attr("reason") != "timeout"):
+		t.Outcome = Unknown
+	case t.Outcome == "":
+		t.Outcome = Incomplete
+	}
+}
+
+// settle keeps the first decision: whatever follows it crossed it on the wire, or breaks a rule.
+func (t *Timeline) settle(outcome Outcome) {
+	if t.Outcome == "" {
+		t.Outcome = outcome
+	}
+}
+
+func (t *Timeline) end(s *correlate.Stanza, outcome Outcome) {
+	t.settle(outcome)
+	if t.End == nil {
+		t.End = s
+	}
+}
+
+// Refusal returns the server's error ack of a sent stanza, or nil.
+func Refusal(s *correlate.Stanza) *correlate.Stanza {
+	if ack := s.Reply("ack"); ack != nil && s.Dir == decode.Sent && ack.Node.Attr("error") != "" {
+		return ack
+	}
+	return nil
+}
+
+// Over reports whether an offer only announces a call that has already ended.
+func Over(offer *correlate.Stanza) bool {
+	return offer.Action.Attr("is_call_ended") == "1" || offer.Action.Attr("terminate_reason") != ""
+}
+
+func (t *Timeline) followIncoming() {
+	for _, s := range t.Call.Stanzas {
+		switch {
+		case s.Original != nil:
+		case s.Dir == decode.Sent:
+			t.followCallee(s)
+		case s.Is("accept") && t.fromSibling(s) && t.Accept == nil:
+			t.settle(AnsweredElsewhere)
+		case s.Is("reject") && t.fromSibling(s) && !s.DeviceOnly():
+			t.settle(Rejected)
+		case s.Is("terminate") && t.leavesGroup(s):
+		case s.Is("terminate"):
+			if t.Reject != nil && t.Reject.DeviceOnly() && s.Elsewhere() == "accepted" {
+				t.Outcome = AnsweredElsewhere
+			}
+			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
+		}
+	}
+	if offer := t.Offer; offer != nil && (offer.Offline() || Over(offer)) {
+		t.settle(outcomeOfReason(offer.Action.Attr("terminate_reason")))
+	}
+}
+
+func (t *Timeline) followCallee(s *correlate.Stanza) {
+	switch {
+	case s.Is("preaccept"), s.Node.Tag == "receipt" && s.Name() == "offer":
+		if t.Ring == nil {
+			t.Ring = s
+		}
+	case s.Is("accept"):
+		retry := t.Accept != nil && Refusal(t.Accept) != nil && Refusal(s) == nil && t.End == nil
+		if t.Outcome == "" || retry || t.Outcome == Missed && Refusal(s) != nil || t.Group && t.Outcome == Rejected {
+			t.Accept, t.Outcome = s, Answered
+		}
+	case s.Is("reject") && t.Reject == nil:
+		t.Reject = s
+		t.settle(Rejected)
+	case s.Is("terminate"):
+		t.end(s, Rejected)
+	}
+}
+
+func outcomeOfReason(reason string) Outcome {
+	switch reason {
+	case "accepted_elsewhere", "accept_elsewhere":
+		return AnsweredElsewhere
+	case "rejected_elsewhere", "reject_elsewhere", "declined":
+		return Rejected
+	}
+	return Missed
+}
+
+// fromSibling reports whether a stanza of an incoming call is from another device of this account.
+// In a 1:1 call nobody else but the caller takes part.
+func (t *Timeline) fromSibling(s *correlate.Stanza) bool {
+	call := t.Call
+	if t.Group {
+		return call.Relate(s.Peer, call.Self).Same()
+	}
+	return !call.Relate(s.Peer, call.Creator).Same()
+}
+
+// leavesGroup reports whether a received terminate is one participant leaving a call that goes on.
+func (t *Timeline) leavesGroup(s *correlate.Stanza) bool {
+	if !t.Group || t.Accept == nil || !s.Peer.IsUser() || s.Action.Attr("reason") == "group_call_ended" {
+		return false
+	}
+	if media := t.Call.Media; media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly {
+		return true
+	}
+	return slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool { return later.Node.Tag == "call" })
+}
+
+func (t *Timeline) followOutgoing() {
+	ringing := t.CalleeDevices()
+	stop := func(device decode.JID) {
+		ringing = slices.DeleteFunc(ringing, func(other decode.JID) bool { return t.SameDevice(device, other) })
+	}
+	for _, s := range t.Call.Stanzas {
+		received := s.Dir == decode.Received
+		switch {
+		case s.Original != nil:
+		case received && (s.Is("preaccept") || s.Node.Tag == "receipt" && s.Name() == "offer"):
+			if t.Ring == nil {
+				t.Ring = s
+			}
+		case received && (s.Is("accept") || t.someoneJoined(s)):
+			if t.Outcome == "" {
+				t.Accept, t.Outcome = s, Answered
+			}
+		case received && s.Is("reject"):
+			stop(s.Peer)
+			if t.Outcome == "" && !t.Group && (!s.DeviceOnly() || len(ringing) == 0) && !t.acceptedAfter(s) {
+				t.Reject, t.Outcome = s, Rejected
+			}
+		case received && s.Is("terminate") && !t.leavesGroup(s):
+			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
+		case !received && s.Is("terminate"):
+			stop(s.Peer)
+			t.followHangUp(s, len(ringing) > 0)
+		}
+	}
+	if t.Accept == nil && t.offerFailed() {
+		t.Outcome = Failed
+	}
+}
+
+// acceptedAfter reports whether the call went on to be accepted by another device than the one at
+// which s stopped it.
+func (t *Timeline) acceptedAfter(s *correlate.Stanza) bool {
+	for _, later := range t.Call.Stanzas[s.Index+1:] {
+		if later.Is("terminate") && later.Dir == decode.Sent && !t.SameDevice(later.Peer, s.Peer) {
+			return false
+		}
+		if later.Is("accept") && later.Dir == decode.Received {
+			return !t.SameDevice(later.Peer, s.Peer)
+		}
+	}
+	return false
+}
+
+func (t *Timeline) followHangUp(s *correlate.Stanza, othersRing bool) {
+	switch {
+	case t.End != nil:
+	case t.Accept != nil && t.dismissesSibling(s),
+		t.Outcome == "" && othersRing && s.Elsewhere() != "",
+		t.Outcome == "" && othersRing && s.Peer.Device != 0 && t.acceptedAfter(s):
+		t.dismissals[s] = true
+	case s.Action.Attr("reason") == "timeout":
+		t.end(s, Missed)
+	default:
+		t.end(s, Cancelled)
+	}
+}
+
+// dismissesSibling tells the dismissal of a device that did not answer from a hang-up that is sent to it by mistake.
+func (t *Timeline) dismissesSibling(s *correlate.Stanza) bool {
+	answerer := t.Accept.Peer
+	if s.Elsewhere() != "" {
+		return true
+	}
+	if t.Reaches(s, answerer) || !s.Peer.IsUser() {
+		return false
+	}
+	if t.Timed() && s.Time.Sub(t.Accept.Time) <= promptly && t.goesOnAfter(s) {
+		return true
+	}
+	return slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool {
+		return later.Dir == decode.Sent && later.Node.Tag == "call" && t.Reaches(later, answerer)
+	})
+}
+
+func (t *Timeline) goesOnAfter(s *correlate.Stanza) bool {
+	if media := t.Call.Media; media != nil && media.RTP[decode.Sent].Count > 0 {
+		return media.RTP[decode.Sent].Last.Time.Sub(s.Time) > promptly
+	}
+	return t.Call.Stanzas[len(t.Call.Stanzas)-1].Time.Sub(s.Time) > promptly
+}
+
+// Reaches reports whether a sent stanza is addressed to the device, by its <destination> if it has one.
+func (t *Timeline) Reaches(s *correlate.Stanza, device decode.JID) bool {
+	if targets := s.Action.Child("destination").All("to"); len(targets) > 0 {
+		return slices.ContainsFunc(targets, func(to *decode.Node) bool { return t.SameDevice(decode.ParseJID(to.Attr("jid")), device) })
+	}
+	return t.SameDevice(s.Peer, device)
+}
+
+// SameDevice compares two JIDs of the other party. Where a LID and a phone number are not paired,
+// the device number decides.
+func (t *Timeline) SameDevice(a, b decode.JID) bool {
+	relation := t.Call.Relate(a, b)
+	return relation == correlate.SameDevice || relation == correlate.Undecided && a.Device == b.Device
+}
+
+// CalleeDevices lists the devices that this client's offer went to.
+func (t *Timeline) CalleeDevices() []decode.JID {
+	if t.Offer == nil || t.Offer.Dir != decode.Sent {
+		return nil
+	}
+	var devices []decode.JID
+	add := func(device decode.JID) {
+		if device.IsUser() && !slices.ContainsFunc(devices, func(known decode.JID) bool { return t.SameDevice(known, device) }) {
+			devices = append(devices, device)
+		}
+	}
+	for _, to := range t.Offer.Action.Child("destination").All("to") {
+		add(decode.ParseJID(to.Attr("jid")))
+	}
+	if len(devices) == 0 {
+		add(t.Offer.Peer)
+	}
+	for _, reply := range t.Offer.Replies {
+		if reply.Node.Tag == "receipt" {
+			add(reply.Peer)
+		}
+	}
+	return devices
+}
+
+// someoneJoined recognises the roster update that stands for an accept in a group call.
+func (t *Timeline) someoneJoined(s *correlate.Stanza) bool {
+	return s.Is("group_update") && slices.ContainsFunc(s.Action.Child("group_info").All("user"), func(user *decode.Node) bool {
+		return user.Attr("state") == "connected" && t.Call.Relate(decode.ParseJID(user.Attr("jid")), t.Call.Creator) == correlate.OtherAccount
+	})
+}
+
+func (t *Timeline) offerFailed() bool {
+	if t.Offer == nil || t.Responded() {
+		return false
+	}
+	last := t.Offer
+	for _, s := range t.Call.Stanzas {
+		if s.Is("offer") && s.Dir == decode.Sent {
+			last = s
+		}
+	}
+	return Refusal(last) != nil || last.Reply("ack") == nil && t.Unacked(last) == ""
+}
+
+// Unacked is Unanswered for the server's ack of a sent stanza.
+func (t *Timeline) Unacked(s *correlate.Stanza) (doubt string) {
+	if t.Call.Blind&decode.NoServerAcks != 0 {
+		return "the " + t.Call.Source + " does not show the server's acks"
+	}
+	doubt = t.Unanswered(s, serverPatience)
+	// The server acks in order, so its ack of a later stanza settles it.
+	overtaken := slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool {
+		return later.Dir == decode.Sent && later.Node.Tag == "call" && later.Reply("ack") != nil && later.Time.Sub(s.Time) >= promptly
+	})
+	if overtaken && s.Hidden == "" {
+		return ""
+	}
+	return doubt
+}
+
+// Responded reports whether any device of the callee showed that it got this client's offer.
+func (t *Timeline) Responded() bool {
+	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
+		return s.Dir == decode.Received && s.Action != nil && !s.Is("terminate")
+	})
+}
+
+// acceptWasMissed recognises an answered call whose accept fell into a hole in the trace.
+func (t *Timeline) acceptWasMissed() bool {
+	call := t.Call
+	holed := call.Holes != [2]string{}
+	if !holed || len(call.Stanzas) == 0 || t.Outcome == AnsweredElsewhere || t.Reject != nil {
+		return false
+	}
+	if t.End != nil {
+		if duration := t.End.Action.Attr("duration"); duration != "" && duration != "0" {
+			return true
+		}
+	}
+	// Phones exchange a little media before the accept.
+	const talk = 2 * time.Second
+	flows := func(a *correlate.Activity) bool { return a.Last.Time.Sub(a.First.Time) >= talk }
+	return call.Media != nil && flows(&call.Media.RTP[decode.Sent]) && flows(&call.Media.RTP[decode.Received])
+}

@@ -1,0 +1,128 @@
+package timeline
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+)
+
+// packetSteps folds a call's packets into one step for each thing that they did.
+func (t *Timeline) packetSteps() []Step {
+	media := t.Call.Media
+	if media == nil {
+		return nil
+	}
+	var steps []Step
+	for _, path := range media.Paths {
+		if relay := t.RelayOf(path); relay != nil {
+			steps = append(steps, relaySteps(path, strings.TrimPrefix(relay.Label(), "relay "))...)
+		} else {
+			steps = append(steps, directSteps(path)...)
+		}
+	}
+	for _, stream := range media.Streams {
+		steps = append(steps, t.streamStep(stream))
+	}
+	for dir := range media.RTP {
+		steps = append(steps, t.flowSteps(decode.Direction(dir))...)
+	}
+	if !media.Released.IsZero() {
+		steps = append(steps, Step{Mark: media.Released, Kind: "stun", Name: "release", Lane: Lane{Role: Relays}, Count: media.STUN[decode.Release]})
+	}
+	return steps
+}
+
+func fold(kind, name string, dir decode.Direction, role Role, packets correlate.Tally, detail string) Step {
+	return Step{
+		Mark: packets.First, Until: packets.Last, Count: packets.Count,
+		Kind: kind, Name: name, Detail: detail, Dir: dir, Lane: Lane{Role: role},
+	}
+}
+
+func relaySteps(path *correlate.Path, relay string) []Step {
+	var steps []Step
+	add := func(kind, name string, dir decode.Direction, packets correlate.Tally, answer correlate.Mark, detail string) {
+		if packets.Count > 0 {
+			step := fold(kind, name, dir, Relays, packets, detail)
+			step.Answer = answer
+			steps = append(steps, step)
+		}
+	}
+	silent := ""
+	if path.Packets[decode.Received].Count == 0 {
+		silent = ", no reply"
+	}
+	add("dtls", "DTLS", decode.Sent, path.Hello, path.Secured, relay+silent)
+	add("stun", "allocate", decode.Sent, path.Allocates, path.Granted.First, relay+silent)
+	add("stun", "refused", decode.Received, path.Refused, correlate.Mark{}, strings.TrimSpace(fmt.Sprintf("%s, error %d %s", relay, path.ErrorCode, path.ErrorText)))
+	pings, pongs := path.Pings[decode.Sent], path.Pings[decode.Received]
+	detail := relay
+	if path.Flow.Blind&decode.NoSTUNDetail == 0 && pongs.Count+1 < pings.Count {
+		detail += fmt.Sprintf(", %d answered", pongs.Count)
+	}
+	add("keepalive", "ping", decode.Sent, pings, pongs.First, detail)
+	add("stun", "binding", decode.Sent, path.Bindings[decode.Sent], path.Confirmed, relay)
+	add("stun", "consent check", decode.Received, path.Bindings[decode.Received], path.Confirmed, relay)
+	return steps
+}
+
+func directSteps(path *correlate.Path) []Step {
+	var steps []Step
+	remote := path.Flow.Remote.String()
+	for dir, checks := range path.Bindings {
+		if checks.Count == 0 {
+			continue
+		}
+		step := fold("stun", "path check", decode.Direction(dir), Direct, checks, remote)
+		if path.Confirmed.IsZero() {
+			step.Detail += ", no reply"
+		}
+		steps = append(steps, step)
+	}
+	for dir, rtp := range path.RTP {
+		if rtp.Count > 0 {
+			steps = append(steps, fold("rtp", "direct media", decode.Direction(dir), Direct, rtp, remote))
+		}
+	}
+	return steps
+}
+
+// mediaLane is where one direction's media first went.
+func (t *Timeline) mediaLane(dir decode.Direction) Role {
+	for _, path := range t.Call.Media.Paths {
+		if !path.Flow.Relay && path.RTP[dir].Count > 0 && path.RTP[dir].First == t.Call.Media.RTP[dir].First {
+			return Direct
+		}
+	}
+	return Relays
+}
+
+func (t *Timeline) streamStep(stream *correlate.Stream) Step {
+	detail := ""
+	if stream.Lost > 0 {
+		detail = fmt.Sprintf("%d lost", stream.Lost)
+	}
+	return fold("rtp", stream.Kind(), stream.Dir, t.mediaLane(stream.Dir), stream.Tally, detail)
+}
+
+// flowSteps covers what belongs to a direction and not to one stream.
+func (t *Timeline) flowSteps(dir decode.Direction) []Step {
+	media, lane := t.Call.Media, t.mediaLane(dir)
+	flow := &media.RTP[dir]
+	var steps []Step
+	if media.Inferred && flow.Count > 0 {
+		steps = append(steps, fold("rtp", "media", dir, lane, flow.Tally, "inferred"))
+	}
+	if media.RTCP[dir].Count > 0 {
+		steps = append(steps, fold("rtcp", "reports", dir, lane, media.RTCP[dir], ""))
+	}
+	for _, pause := range flow.Pauses {
+		steps = append(steps, Step{
+			Mark: pause.To, Kind: "rtp", Name: "media resumes", Dir: dir, Lane: Lane{Role: lane},
+			Detail: "after " + Span(pause.To.Time.Sub(pause.From.Time)),
+		})
+	}
+	return steps
+}

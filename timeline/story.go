@@ -1,0 +1,176 @@
+package timeline
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+)
+
+// Who names the sender of a stanza for a sentence: "this client", "the callee's device 7".
+func (t *Timeline) Who(s *correlate.Stanza) string {
+	switch {
+	case s.Dir == decode.Sent:
+		return "this client"
+	case s.Node.Tag == "ack" || s.Node.Tag == "stream:error":
+		return "the server"
+	}
+	return t.Name(s.Peer)
+}
+
+// Name names a device for a sentence, by its part in the call.
+func (t *Timeline) Name(device decode.JID) string {
+	owner := "the peer"
+	switch t.roleOf(device) {
+	case Server:
+		return "the server"
+	case Sibling:
+		if device.Device == 0 {
+			return "this account's phone"
+		}
+		owner = "this account"
+	case Participant:
+		owner = "a participant"
+	case Caller:
+		owner = "the caller"
+	case Callee:
+		owner = "the callee"
+	default:
+	}
+	if device.Device == 0 {
+		return owner
+	}
+	return fmt.Sprintf("%s's device %d", owner, device.Device)
+}
+
+// Ending tells the end of the call as a clause, such as "the callee hung up". It is "" if the call has no End.
+func (t *Timeline) Ending() string {
+	if t.End == nil {
+		return ""
+	}
+	switch reason := t.End.Action.Attr("reason"); {
+	case t.End.Elsewhere() != "" && t.End.Dir == decode.Received:
+		return t.Who(t.End) + " stopped this device ringing"
+	case reason == "" || t.End.Elsewhere() != "":
+		return t.Who(t.End) + " hung up"
+	case reason == "timeout" && t.Accept == nil:
+		return t.Who(t.End) + " gave up ringing"
+	case reason == "group_call_ended":
+		return "the group call ended"
+	default:
+		return fmt.Sprintf("%s ended the call with reason %q", t.Who(t.End), reason)
+	}
+}
+
+func (t *Timeline) tell() string {
+	switch t.Outcome {
+	case Answered:
+		return t.tellAnswered()
+	case Rejected:
+		if t.Reject != nil && t.Reject.DeviceOnly() {
+			return fmt.Sprintf("Turned down by %s as %q%s.", t.Who(t.Reject), t.Reject.Action.Attr("reason"), t.after(t.Reject))
+		}
+		if t.Reject != nil {
+			return "Declined by " + t.Who(t.Reject) + t.after(t.Reject) + "."
+		}
+		if t.End != nil && (t.End.Dir == decode.Sent || t.Call.Direction == correlate.Outgoing) {
+			return "Declined by " + t.Who(t.End) + t.after(t.End) + "."
+		}
+		return "Declined on another device of this account."
+	case AnsweredElsewhere:
+		return "Answered on another device of this account."
+	case Missed:
+		if t.End == nil || t.Offer != nil && t.Offer.Offline() {
+			return "Missed while this client was offline."
+		}
+		return "Not answered: " + t.Ending() + t.after(t.End) + "."
+	case Cancelled:
+		return "This client hung up" + t.after(t.End) + ", before any answer."
+	case Failed:
+		return t.tellFailed()
+	case Incomplete:
+		return "The trace ends before the call was answered or ended."
+	default:
+		return t.tellPackets()
+	}
+}
+
+func (t *Timeline) after(s *correlate.Stanza) string {
+	if !t.Timed() || t.Offer == nil {
+		return ""
+	}
+	return " after " + Span(s.Time.Sub(t.Offer.Time))
+}
+
+func (t *Timeline) tellAnswered() string {
+	story := "Answered, though the trace lacks the accept"
+	if t.Accept != nil {
+		story = "Answered by " + t.Who(t.Accept) + t.after(t.Accept)
+	}
+	switch {
+	case t.End == nil:
+		return story + "; the trace ends before the call does."
+	case t.Accept != nil && t.Timed():
+		return story + "; " + t.Ending() + " " + Span(t.End.Time.Sub(t.Accept.Time)) + " later."
+	}
+	return story + "; " + t.Ending() + "."
+}
+
+func (t *Timeline) tellFailed() string {
+	switch {
+	case t.Accept != nil:
+		return "The server refused this client's accept."
+	case Refusal(t.Offer) != nil:
+		return "The server refused the offer."
+	}
+	return "The server never acked the offer."
+}
+
+func (t *Timeline) tellPackets() string {
+	media := t.Call.Media
+	if len(t.Call.Stanzas) > 0 {
+		return "The trace holds too little of this call to tell how it went."
+	}
+	if media == nil {
+		return ""
+	}
+	inferred := ""
+	if media.Inferred {
+		inferred = " (inferred from encrypted records)"
+	}
+	sent, received := &media.RTP[decode.Sent], &media.RTP[decode.Received]
+	lasts := func(a *correlate.Activity) time.Duration { return a.Last.Time.Sub(a.First.Time) }
+	var story string
+	switch {
+	case sent.Count == 0 && received.Count == 0:
+		return "Relays were contacted, and no media followed" + inferred + "."
+	case received.Count == 0:
+		story = "Media went out for " + Span(lasts(sent)) + ", and none came in"
+	case sent.Count == 0:
+		story = "Media came in for " + Span(lasts(received)) + ", and none went out"
+	default:
+		story = "Media flowed both ways for " + Span(min(lasts(sent), lasts(received)))
+	}
+	if direct := t.directPath(); direct != nil {
+		story += ", and moved to a direct path " + t.When(firstRTP(direct.RTP))
+	}
+	return story + inferred + "."
+}
+
+func (t *Timeline) directPath() *correlate.Path {
+	for _, path := range t.Call.Media.Paths {
+		if !path.Flow.Relay && !firstRTP(path.RTP).IsZero() {
+			return path
+		}
+	}
+	return nil
+}
+
+func firstRTP(rtp [2]correlate.Tally) correlate.Mark {
+	sent, received := rtp[decode.Sent], rtp[decode.Received]
+	if sent.Count == 0 || received.Count > 0 && received.First.Time.Before(sent.First.Time) {
+		return received.First
+	}
+	return sent.First
+}

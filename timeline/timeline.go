@@ -1,0 +1,135 @@
+package timeline
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+)
+
+// A Timeline is a call with hindsight.
+type Timeline struct {
+	Call    *correlate.Call
+	Outcome Outcome
+	// Story says how the call went, in one sentence.
+	Story string
+	// Video is true for a call offered with video or seen to carry it.
+	Video bool
+	Group bool
+	// Start is the time that offsets count from.
+	Start time.Time
+
+	// The turning points, each nil if it never came. Ring is the first sign that a callee's device
+	// rang. Accept is the one that connected this client, and Reject this client's own or, on an
+	// outgoing call, the callee's. End is the stanza after which the call was over for this client.
+	Offer, Ring, Accept, Reject, End *correlate.Stanza
+
+	Relays []Relay
+
+	dismissals map[*correlate.Stanza]bool
+}
+
+// Build works out what happened in a call.
+func Build(call *correlate.Call) *Timeline {
+	t := &Timeline{Call: call, dismissals: map[*correlate.Stanza]bool{}}
+	t.findStart()
+	t.findKind()
+	t.decide()
+	t.findRelays()
+	t.Story = t.tell()
+	return t
+}
+
+func (t *Timeline) findStart() {
+	earlier := func(at time.Time) {
+		if !at.IsZero() && (t.Start.IsZero() || at.Before(t.Start)) {
+			t.Start = at
+		}
+	}
+	for _, s := range t.Call.Stanzas {
+		earlier(s.Time)
+		if t.Offer == nil && s.Is("offer", "offer_notice") {
+			t.Offer = s
+		}
+	}
+	if media := t.Call.Media; media != nil && (t.Offer == nil || t.Start.IsZero()) {
+		for _, path := range media.Paths {
+			earlier(path.Packets[decode.Sent].First.Time)
+			earlier(path.Packets[decode.Received].First.Time)
+		}
+	}
+}
+
+func (t *Timeline) findKind() {
+	for _, s := range t.Call.Stanzas {
+		t.Group = t.Group || s.Is("offer_notice", "group_update") || s.Action.Attr("group-jid") != "" ||
+			s.Action.Child("group_info") != nil || s.Node.Child("group_info") != nil ||
+			s.Peer.Server == "call" && s.Peer.User != "" && s.Is("offer", "preaccept", "accept")
+	}
+	if t.Offer != nil {
+		t.Video = t.Offer.Action.Child("video") != nil || t.Offer.Action.Attr("media") == "video"
+	}
+	if t.Call.Media != nil {
+		for _, stream := range t.Call.Media.Streams {
+			t.Video = t.Video || stream.Kind() == "video"
+		}
+	}
+}
+
+// Timed reports whether the times of the call's stanzas were read from a clock.
+func (t *Timeline) Timed() bool { return t.Call.Blind&decode.NoClock == 0 && !t.Start.IsZero() }
+
+// When places a moment for a sentence: "at +2.1 s", or "at line 7" where there is no clock.
+func (t *Timeline) When(m correlate.Mark) string {
+	if m.Time.IsZero() || !t.Timed() && m.At.Frame == 0 {
+		return "at " + m.At.String()
+	}
+	return fmt.Sprintf("at %+.1f s", m.Time.Sub(t.Start).Seconds())
+}
+
+// Dismisses reports whether a terminate only stops one of the callee's devices from ringing.
+func (t *Timeline) Dismisses(s *correlate.Stanza) bool { return t.dismissals[s] }
+
+// Unanswered says whether the trace proves that a stanza got no reply within a time. If it does
+// not, doubt is the reason.
+func (t *Timeline) Unanswered(s *correlate.Stanza, within time.Duration) (doubt string) {
+	// A client answers in the order it was asked, give or take its threads.
+	const overtaken, threads = 2, 100 * time.Millisecond
+	call := t.Call
+	switch {
+	case call.Blind&decode.NoFlow != 0:
+		return "the input holds chosen stanzas, not a whole exchange"
+	case s.Hidden != "":
+		return s.Hidden
+	case s.Watched >= within:
+		return ""
+	case !t.Timed() && s.Later >= overtaken:
+		return ""
+	case s.Dir == decode.Received && !s.Offline() && s.Later >= overtaken && s.Watched >= threads:
+		return ""
+	}
+	return "the trace or the connection ends too soon after the stanza at " + s.At.String()
+}
+
+// Span formats a duration to the precision that matters at its size.
+func Span(d time.Duration) string {
+	switch size := d.Abs(); {
+	case size < 999500*time.Microsecond:
+		return fmt.Sprintf("%d ms", d.Round(time.Millisecond).Milliseconds())
+	case size < 100*time.Second:
+		return fmt.Sprintf("%.1f s", d.Seconds())
+	case size < time.Hour:
+		d = d.Round(time.Second)
+		return fmt.Sprintf("%d min %d s", d/time.Minute, (d%time.Minute).Abs()/time.Second)
+	}
+	return fmt.Sprintf("%d h %d min", d/time.Hour, (d%time.Hour).Abs()/time.Minute)
+}
+
+// Count formats a number with its noun: "1 relay", "2 relays".
+func Count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
