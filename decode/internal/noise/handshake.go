@@ -19,11 +19,12 @@ const (
 // fields holds the byte fields of a protobuf message that have low numbers.
 type fields [clientFinish + 1][]byte
 
-func parse(message []byte) (found fields, ok bool) {
+// parse finds no field in a malformed message.
+func parse(message []byte) (found fields) {
 	for len(message) > 0 {
 		number, kind, size := protowire.ConsumeField(message)
 		if size < 0 {
-			return fields{}, false
+			return fields{}
 		}
 		if kind == protowire.BytesType && int(number) < len(found) {
 			_, _, tagSize := protowire.ConsumeTag(message)
@@ -31,7 +32,7 @@ func parse(message []byte) (found fields, ok bool) {
 		}
 		message = message[size:]
 	}
-	return found, true
+	return found
 }
 
 // BeginsHandshake reports whether a frame's body can start with this byte and be part of a handshake.
@@ -46,8 +47,8 @@ func (s *Session) Handshake(side stream.Side, frame []byte) bool {
 		return false
 	}
 	step := frame[0] >> 3
-	outer, _ := parse(frame)
-	inner, _ := parse(outer[step])
+	outer := parse(frame)
+	inner := parse(outer[step])
 	if first := len(inner[ephemeralField]); first == 0 || step != clientFinish && first != len(s.ephemeral) {
 		return false
 	}

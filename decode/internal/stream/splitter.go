@@ -10,7 +10,7 @@ const (
 	maxFound      = 64 << 10
 	maxCandidates = 256
 	// keptBuffer is the largest buffer that is kept while empty.
-	keptBuffer = 32 << 10
+	keptBuffer = 2 << 10
 )
 
 // TooLong is the reason for refusing a message past MaxMessage.

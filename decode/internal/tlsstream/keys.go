@@ -15,6 +15,8 @@ const (
 	// and on the first wideSearches of them with record numbers far from the start.
 	maxSearches  = 16
 	wideSearches = 3
+	// maxSearchedRecord leaves downloads alone. Most records of signalling are far smaller.
+	maxSearchedRecord = 8 << 10
 )
 
 // The labels of TLS 1.3, by direction.
@@ -38,7 +40,7 @@ func (r *Reader) open(record []byte) opened {
 		window = lostWindow
 	}
 	if k := r.current; k != nil {
-		if kind, plain, ok := k.open(s.plain, record, k.seq); ok {
+		if kind, plain, ok := k.open(s.plain[:], record, k.seq); ok {
 			return opened{k, k.seq, kind, plain}
 		}
 		if !k.suite.modern {
@@ -72,7 +74,7 @@ func (r *Reader) open(record []byte) opened {
 func (s *Session) try(record []byte, skip uint64, count int, keys ...*key) (found opened) {
 	for _, k := range keys {
 		open := func(seq uint64) (ok bool) {
-			found.kind, found.plain, ok = k.open(s.plain, record, seq)
+			found.kind, found.plain, ok = k.open(s.plain[:], record, seq)
 			return ok
 		}
 		if seq, ok := s.link.Effort.Find(k.seq+skip, count, len(record), open); ok {
@@ -121,6 +123,9 @@ func (s *Session) trafficKeys(label string, random [32]byte) (keys []*key) {
 // search tries every logged connection's keys, the latest first.
 func (r *Reader) search(record []byte) opened {
 	s, link := r.session, r.session.link
+	if len(record) > maxSearchedRecord {
+		return opened{}
+	}
 	windows := stream.Windows[:]
 	if s.searches++; s.searches > maxSearches {
 		return opened{}

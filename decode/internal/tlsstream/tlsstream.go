@@ -8,6 +8,7 @@ package tlsstream
 import (
 	"encoding/binary"
 	"slices"
+	"sync"
 
 	"github.com/calltrace/calltrace/decode/internal/stream"
 )
@@ -26,8 +27,8 @@ const (
 	lostWindow = 1 << 16
 )
 
-// SniffLength is how many bytes Begins looks at.
-const SniffLength = headerSize
+// scratch spares each of many connections a buffer of its own.
+var scratch = sync.Pool{New: func() any { return new([maxRecord]byte) }}
 
 // Begins reports whether p starts with a record's header.
 func Begins(p []byte) bool { return measure(p) > 0 }
@@ -41,7 +42,7 @@ type Session struct {
 	suite                      *suite
 	earlyData                  bool
 	searches                   int
-	plain                      []byte
+	plain                      *[maxRecord]byte // borrowed for one record
 }
 
 // NewSession returns the state of a new connection.
@@ -132,7 +133,6 @@ func (r *Reader) Take(record []byte) {
 	case kind == changeCipherSpec:
 		r.changed = true
 	case kind == applicationData, (r.changed || r.current != nil) && s.suite != nil && !s.suite.modern:
-		s.plain = slices.Grow(s.plain[:0], len(record))
 		r.decrypt(record)
 	case kind == handshake:
 		r.handshake(record[headerSize:])
@@ -142,6 +142,8 @@ func (r *Reader) Take(record []byte) {
 func (r *Reader) decrypt(record []byte) {
 	link := r.session.link
 	link.Effort.Begin()
+	r.session.plain = scratch.Get().(*[maxRecord]byte)
+	defer scratch.Put(r.session.plain)
 	found := r.open(record)
 	if found.key == nil {
 		r.fail()
