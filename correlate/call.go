@@ -42,8 +42,8 @@ type Call struct {
 	Stanzas []*Stanza
 	// Offered lists the relay addresses that the server gave the client.
 	Offered []OfferedRelay
-	// Disconnects are the ends of signalling connections while the call was going on.
-	Disconnects []Mark
+	// Breaks are the gaps in signalling connections, and their ends, while the call was going on.
+	Breaks []Break
 	// PreviousEnd is the terminate of an earlier call of this client with the same call-id.
 	PreviousEnd *Stanza
 	// Media is nil when no packet belongs to the call.
@@ -56,6 +56,8 @@ type Call struct {
 	Holes [2]string
 	// Resolution is how far the times of stanzas can be from those of packets.
 	Resolution time.Duration
+	// SignallingEnd is the time up to which the trace could show the call's stanzas.
+	SignallingEnd time.Time
 	// CaptureStart and CaptureEnd bound the time for which the trace could show the call's packets.
 	CaptureStart, CaptureEnd time.Time
 	// CaptureHasCalls is true when the capture holds packets of any call, so no filter dropped them all.
@@ -63,6 +65,13 @@ type Call struct {
 
 	identities
 	openState
+}
+
+// A Break is a gap in one direction of a connection or, with no Reason, the connection's end.
+type Break struct {
+	Mark
+	Dir    decode.Direction
+	Reason string
 }
 
 // A Stanza is one stanza of a call.

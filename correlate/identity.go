@@ -104,12 +104,10 @@ func (c *Call) learnIdentities(s *Stanza) {
 			c.learnSelf(s.creator())
 		}
 	} else {
-		if lid := s.Node.Attr("sender_lid"); lid != "" {
-			c.pair(s.Peer, decode.ParseJID(lid))
-		}
-		if s.Is("offer", "offer_notice") {
-			c.pair(s.creator(), decode.ParseJID(s.Action.Attr("caller_pn")))
-		}
+		c.pair(s.Peer, decode.ParseJID(s.Node.Attr("sender_lid")))
+	}
+	if s.Is("offer", "offer_notice") {
+		c.pair(s.creator(), decode.ParseJID(s.Action.Attr("caller_pn")))
 	}
 	c.learnRoster(s.Node)
 }

@@ -290,7 +290,13 @@ func (t *tracker) callAt(ev *decode.Event) *Call {
 	if c := t.newest(func(c *Call) bool { return c.end == nil && fits(c) && unused(c) }); c != nil {
 		return c
 	}
-	if c := t.newest(fits); c != nil {
+	// A second socket towards a relay that is in use, with no token to show, is another client's.
+	free := func(c *Call) bool {
+		return unused(c) || ev.Kind != decode.DTLS || !slices.ContainsFunc(c.wire.Paths, func(path *Path) bool {
+			return path.Flow.Remote == flow.Remote && ev.Time.Sub(path.Packets[decode.Received].Last.Time) < clockSlack
+		})
+	}
+	if c := t.newest(func(c *Call) bool { return fits(c) && free(c) }); c != nil {
 		return c
 	}
 	// A client may dial an address that it was not offered, through a NAT64 or a proxy.

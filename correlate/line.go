@@ -76,6 +76,14 @@ func (l *line) gap(dir decode.Direction, reason string) {
 	l.holes[dir] = append(holes, hole{from: l.last[dir], reason: reason})
 }
 
+func (l *line) interrupt(b Break) {
+	for c := range l.live {
+		if c.end == nil && !c.Stray && len(c.Breaks) < maxHoles {
+			c.Breaks = append(c.Breaks, b)
+		}
+	}
+}
+
 // holeAfter returns the first hole that had not ended by the position.
 func (l *line) holeAfter(dir decode.Direction, at position) (hole, bool) {
 	i := slices.IndexFunc(l.holes[dir], func(h hole) bool {
@@ -101,6 +109,7 @@ func (t *tracker) settleCoverage(c *Call) {
 	c.Blind = best.Blind
 	for _, l := range c.lines {
 		c.Blind &= l.conn.Blind
+		c.SignallingEnd = latest(c.SignallingEnd, t.reached[l.source])
 		if !l.conn.Logged {
 			best = l.conn
 		}

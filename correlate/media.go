@@ -177,6 +177,8 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 		path.keepalive(ev, true)
 	case decode.DTLS:
 		path.dtls(ev)
+	case decode.Opaque:
+		path.Snapped = path.Snapped || !path.Flow.Logged && !ev.Packet.Whole() && ev.Packet.Size > 0
 	}
 	return c
 }

@@ -28,6 +28,8 @@ type Path struct {
 	Secured Mark
 	// Sealed is true when the path has records that could not be decrypted.
 	Sealed bool
+	// Snapped is true when the capture cut a packet too short to tell what it is.
+	Snapped bool
 
 	Allocates, Granted, Refused Tally
 	ErrorCode                   int

@@ -115,6 +115,7 @@ func (t *tracker) signal(ev *decode.Event) *Call {
 	switch ev.Kind {
 	case decode.Gap:
 		l.gap(ev.Dir, ev.Reason)
+		l.interrupt(Break{Mark{ev.Time, ev.At}, ev.Dir, ev.Reason})
 	case decode.Closed:
 		t.closeLine(l, Mark{ev.Time, ev.At})
 	case decode.Stanza, decode.Chatter:
@@ -136,11 +137,7 @@ func (t *tracker) closeLine(l *line, at Mark) {
 		l.end = latest(l.last[decode.Sent].time, l.last[decode.Received].time)
 		return
 	}
-	for c := range l.live {
-		if c.end == nil && !c.Stray {
-			c.Disconnects = append(c.Disconnects, at)
-		}
-	}
+	l.interrupt(Break{Mark: at})
 }
 
 func (t *tracker) newCall(at time.Time) *Call {

@@ -3,6 +3,7 @@ package rules
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
@@ -92,7 +93,10 @@ func (p *pass) wrongInput(mistake decode.Mistake, identity string) (input, help 
 	case decode.PhoneNumberID:
 		return fmt.Sprintf("its phone-number JID (%s) instead of its LID", identity), help
 	case decode.OtherCall:
-		return fmt.Sprintf("another call-id (%s)", identity), ""
+		if strings.EqualFold(identity, p.call.ID) {
+			return "the call-id in another letter case", "Hash the call-id exactly as it is on the wire."
+		}
+		return fmt.Sprintf("another id than this call's (%s)", identity), ""
 	default:
 		return "", ""
 	}
@@ -105,7 +109,7 @@ func failing(checks *correlate.Checks) bool {
 
 func mediaAuthFailed(p *pass) {
 	media := p.packets()
-	if media == nil || len(media.Streams) == 0 || !p.unless(p.unsignalled()) {
+	if media == nil || len(media.Streams) == 0 || !p.unless(p.unsignalled()) || !p.unless(p.unoriented()) {
 		return
 	}
 	var confirmed, checked [2]bool
@@ -213,7 +217,7 @@ func (p *pass) judgeLoggedTags(media *correlate.Media) {
 
 func ssrcMismatch(p *pass) {
 	media := p.packets()
-	if media == nil || !p.unless(p.unsignalled()) {
+	if media == nil || !p.unless(p.unsignalled()) || !p.unless(p.unoriented()) {
 		return
 	}
 	for _, stream := range slices.Concat(media.Streams, media.Announced) {

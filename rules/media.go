@@ -71,6 +71,31 @@ func (p *pass) sealed() (doubt string) {
 	return ""
 }
 
+// partOfMedia says why the packets that are seen may give a wrong picture.
+func (p *pass) partOfMedia() (doubt string) {
+	if doubt := p.unoriented(); doubt != "" {
+		return doubt
+	}
+	for _, path := range p.call.Media.Paths {
+		switch {
+		case path.Flow.Blind&decode.NoFlow != 0:
+			return "only some files of the " + path.Flow.Source + " were given; name its folder"
+		case path.Snapped:
+			return "the capture's snap length cut the headers of its packets"
+		case path.Sealed && !p.call.Media.Inferred:
+			return "only some records of the data channel could be decrypted"
+		}
+	}
+	return ""
+}
+
+func (p *pass) unoriented() (doubt string) {
+	if len(p.relayPaths()) == 0 {
+		return "the capture holds only a direct path, on which it is a guess which end is this client"
+	}
+	return ""
+}
+
 // packets returns the call's media for a rule that reads headers, or nil after listing the rule as skipped.
 func (p *pass) packets() *correlate.Media {
 	if p.Outcome == timeline.Answered {
@@ -110,6 +135,9 @@ func (p *pass) findWindow(v *mediaView) {
 		if p.Outcome == timeline.Answered {
 			v.doubt = p.noPackets()
 		}
+		return
+	}
+	if v.doubt = p.partOfMedia(); v.doubt != "" {
 		return
 	}
 	sent, received := &media.RTP[decode.Sent], &media.RTP[decode.Received]

@@ -16,7 +16,7 @@ var relayRules = []Rule{{
 	ID: "relay-no-response", Spec: "SIG-17",
 	Finds:    "No relay answers any Allocate or DTLS hello.",
 	Why:      "The call has no media path.",
-	Default:  "error",
+	Default:  "error; warning for a DTLS hello that nothing else shows to be a call's",
 	Allows:   "A silent relay when another one answers.",
 	Expected: "A reply from at least one relay, within half a second.",
 	Help:     "Check that UDP gets out. Some relays advertise port 3478 and answer only on 3480: try both, and the other relays.",
@@ -71,6 +71,9 @@ func relayNoResponse(p *pass) {
 	if len(paths) == 0 || slices.ContainsFunc(paths, responded) || p.call.Media.RTP[decode.Received].Count > 0 {
 		return
 	}
+	if !p.unless(p.partOfMedia()) {
+		return
+	}
 	if p.showsOneDirection() {
 		p.skip("the capture seems to hold only one direction of the traffic")
 		return
@@ -100,13 +103,17 @@ func relayNoResponse(p *pass) {
 		what = "DTLS hello"
 	}
 	message := fmt.Sprintf("%s never answered this client's %s", list(slices.Compact(names), "and"), what)
-	fault := Unclear
+	fault, severity := Unclear, Error
+	if first.Flow.Doubtful {
+		// A channel that is under way when the capture starts is recognised only by its relay block.
+		severity, message = Warning, message+"; the call may have had another relay before the capture began"
+	}
 	if wrong := tokenFault(first); wrong != "" {
 		message, fault, help = message+", which carried "+wrong, Client, tokenHelp
 	}
 	for i, attempts := range tries {
 		p.report(problem{
-			severity: Error, fault: fault, at: attempts.First, label: fmt.Sprintf("%s to %s, no reply", timeline.Count(attempts.Count, "attempt"), names[i]),
+			severity: severity, fault: fault, at: attempts.First, label: fmt.Sprintf("%s to %s, no reply", timeline.Count(attempts.Count, "attempt"), names[i]),
 			message: message, clause: "no relay answered the " + what + " sent", help: help,
 		})
 	}
@@ -174,7 +181,7 @@ const consentTimeout = 4 * time.Second
 
 func keepaliveGap(p *pass) {
 	media := p.packets()
-	if media == nil {
+	if media == nil || !p.unless(p.partOfMedia()) {
 		return
 	}
 	for _, path := range p.relayPaths() {

@@ -244,9 +244,10 @@ func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaVie
 		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s%s", found.clause, p.When(flow.Last), rest, p.relayStillAnswers(flow.Last.Time), p.inferred())
 	}
 	// Without stanzas a mute cannot be seen, but a muted sender still sends its reports.
-	if len(p.call.Stanzas) == 0 && (p.call.Media.Inferred || p.call.Media.RTCP[dir].Last.Time.Sub(flow.Last.Time) >= stallAfter/2) {
+	if p.End == nil && p.call.SignallingEnd.Before(flow.Last.Time.Add(crossing)) &&
+		(p.call.Media.Inferred || p.call.Media.RTCP[dir].Last.Time.Sub(flow.Last.Time) >= stallAfter/2) {
 		found.severity = Warning
-		found.message += "; without signalling, a mute cannot be ruled out"
+		found.message += "; with no signalling of that time, a mute cannot be ruled out"
 	}
 	return found
 }
@@ -297,7 +298,7 @@ func (p *pass) reportMutedGap(mute *correlate.Stanza, last correlate.Mark) {
 func mediaLoss(p *pass) {
 	const share, least, burst = 0.05, 5, 10
 	media := p.packets()
-	if media == nil {
+	if media == nil || !p.unless(p.partOfMedia()) {
 		return
 	}
 	for _, stream := range media.Streams {

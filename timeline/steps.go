@@ -39,8 +39,12 @@ func (t *Timeline) Steps() []Step {
 		})
 	}
 	others := t.packetSteps()
-	for _, at := range t.Call.Disconnects {
-		others = append(others, Step{Mark: at, Kind: "connection", Name: "disconnect", Detail: "the signalling connection closed", Lane: Lane{Role: Server}})
+	for _, b := range t.Call.Breaks {
+		step := Step{Mark: b.Mark, Kind: "connection", Name: "gap", Detail: b.Reason, Dir: b.Dir, Lane: Lane{Role: Server}}
+		if b.Reason == "" {
+			step.Name, step.Detail = "disconnect", "the signalling connection closed"
+		}
+		others = append(others, step)
 	}
 	byTime := func(a, b Step) int { return a.Time.Compare(b.Time) }
 	if t.Timed() && t.Call.Blind == 0 && slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool { return len(s.Also) > 0 }) {

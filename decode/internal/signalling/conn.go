@@ -51,6 +51,8 @@ func (s *stack) recognised() bool {
 type gap struct {
 	reason string
 	mark   tcpstream.Mark
+	// noted is true when another note has said what is missing.
+	noted bool
 }
 
 // A conn turns the bytes of one TCP connection into events.
@@ -137,12 +139,14 @@ func (c *conn) stopped() bool {
 }
 
 // Gap implements stream.Reporter.
-func (c *conn) Gap(side stream.Side, reason string) {
+func (c *conn) Gap(side stream.Side, reason string) { c.openGap(side, gap{reason, c.mark, false}) }
+
+func (c *conn) openGap(side stream.Side, g gap) {
 	switch {
 	case c.public != nil:
-		c.emitGap(side, gap{reason, c.mark})
+		c.emitGap(side, g)
 	case c.unemitted[side].reason == "":
-		c.unemitted[side] = gap{reason, c.mark}
+		c.unemitted[side] = g
 	}
 }
 
@@ -151,13 +155,17 @@ func (c *conn) Damage(side stream.Side, reason string) {
 	if c.stack.signed && !c.inGap[side] && c.unemitted[side].reason == "" {
 		c.decoder.note(event.Damage, c.mark.At, fmt.Sprintf("on the connection %s, %s; it is skipped", c, reason))
 	}
-	c.Gap(side, reason)
+	c.openGap(side, gap{reason, c.mark, true})
 }
 
 func (c *conn) emitGap(side stream.Side, g gap) {
 	if !c.inGap[side] {
 		c.inGap[side] = true
-		c.emit(event.Event{Kind: event.Gap, Dir: c.stack.link.Direction(side), Reason: g.reason}, g.mark)
+		dir := c.stack.link.Direction(side)
+		if !g.noted && c.stack.lock() == nil {
+			c.decoder.note(event.Advice, g.mark.At, fmt.Sprintf("on the connection %s, %s, so %s stanzas may be missing", c, g.reason, dir))
+		}
+		c.emit(event.Event{Kind: event.Gap, Dir: dir, Reason: g.reason}, g.mark)
 	}
 }
 
@@ -201,7 +209,7 @@ func (c *conn) announce(first *event.Node, sender stream.Side) {
 	fresh := link.Opening || len(link.KeyLines) == 0 && first.Child("offer") != nil
 	for _, side := range c.clientFirst() {
 		if !fresh && !c.tcp.Whole(side) {
-			c.emitGap(side, gap{"the capture begins after the connection did", c.flow.first})
+			c.emitGap(side, gap{"the capture begins after the connection did", c.flow.first, false})
 		}
 		if g := c.unemitted[side]; g.reason != "" {
 			c.emitGap(side, g)

@@ -44,7 +44,7 @@ func TestLongConnectionAmongManyKeys(t *testing.T) {
 	}
 	all := tcptest.Segments(writes, mss)
 	end := all[len(all)-6:]
-	decode(keys, end).expect(t, "joined late", "s? r? s596 r597 s598 r599 .")
+	decode(keys, end).expect(t, "joined late", "s? r? s596 r597 s598 r599 .", "so sent stanzas may be missing", "begins after the connection did")
 	r := decode(keys, slices.Concat(all[:len(all)-length], end))
 	if got := r.String(); !strings.HasPrefix(got, "s0 r1 ") || !strings.HasSuffix(got, "? r597 s598 r599 .") && !strings.HasSuffix(got, "? s596 r597 s598 r599 .") || !strings.Contains(got, "s596") {
 		t.Errorf("after a long gap: got %q", got)

@@ -210,8 +210,8 @@ func TestAcknowledgementRevealsLoss(t *testing.T) {
 	all := tcptest.Segments(noisy("XX"), mss)
 	last := len(all) - 3 // r11
 	r := start(noiseLine).feed(all[:last-1]).feed(all[last : last+1])
-	r.expect(t, "at once", "s0 r1 s2 r3 s4 r5 s6 r7 s8 r9 s? r11")
-	r.feed(all[last-1:last]).expect(t, "only out of order", "s0 r1 s2 r3 s4 r5 s6 r7 s8 r9 s? r11 s10")
+	r.expect(t, "at once", "s0 r1 s2 r3 s4 r5 s6 r7 s8 r9 s? r11", "44 bytes are missing")
+	r.feed(all[last-1:last]).expect(t, "only out of order", "s0 r1 s2 r3 s4 r5 s6 r7 s8 r9 s? r11 s10", "44 bytes are missing")
 }
 
 func TestHoleExpires(t *testing.T) {
@@ -219,7 +219,7 @@ func TestHoleExpires(t *testing.T) {
 	r := start(noiseLine).feed(all[:6]).feed(all[7:9])
 	r.expect(t, "waiting", "s0")
 	r.Expire(all[0].Time.Add(2 * time.Second))
-	r.expect(t, "expired", "s0 s? s4 s6 r?")
+	r.expect(t, "expired", "s0 s? s4 s6 r?", "56 bytes are missing", "this direction of the connection is not in the capture")
 	if got, want := r.events[2].At, all[7].At; got != want {
 		t.Errorf("the stanza after the hole is at %v, want %v", got, want)
 	}
@@ -261,7 +261,7 @@ func TestDamagedFrames(t *testing.T) {
 		decode("", tcptest.Segments(writes, mss)).expect(t, name, strings.Replace(whole, "s2", "s? s2", 1), name)
 	}
 	writes = append(conversation(text), says(server, `<call id="12"><off`))
-	decode("", tcptest.Segments(writes, mss)).expect(t, "unfinished", strings.Replace(whole, ".", "r? .", 1))
+	decode("", tcptest.Segments(writes, mss)).expect(t, "unfinished", strings.Replace(whole, ".", "r? .", 1), "ends inside a message")
 	decode("", tcptest.Segments([]write{says(client, "WA\x01\x05\x00\x00\x03\xf8\x01\x01")}, mss)).expect(t, "2015", "", "before Noise")
 }
 

@@ -77,13 +77,13 @@ func silentCalls() []Scenario {
 			c.Wait(10 * second)
 			c.peerHangsUp("")
 		}),
-		single("codec-mlow-to-opus-peer", "The settings and the peer's capability say plain Opus, but the client announces and sends MLow",
-			answeredIn.because("codec-mismatch"), func(c call) {
+		single("codec-mlow-to-opus-peer", "The settings and the peer's capability say plain Opus, but the client announces and sends MLow, which only a hint can cover",
+			answeredIn, func(c call) {
 				c.SettingsMLow, c.PeerMLow, c.Remote.Opus = false, false, true
 				c.converse(dataChannel, 5*second)
 			}),
 		single("codec-opus-bit-mlow-settings", "The client's capability asks for plain Opus, but its own settings and its packets are MLow",
-			answeredIn.because("codec-mismatch"), func(c call) {
+			answeredIn.must("codec-mismatch"), func(c call) {
 				c.Remote.Opus = true
 				answerWithoutMLow(c, synth.Settings(true))
 			}),

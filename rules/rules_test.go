@@ -1,0 +1,177 @@
+package rules_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/calltrace/calltrace/rules"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases)
+
+// packetRules need a capture. Package samples trips them, and comes near them, with scripted calls.
+var packetRules = []string{
+	"media-before-accept", "media-after-terminate", "keepalive-gap", "relay-no-response", "relay-refused", "relay-not-bound",
+	"no-media", "one-way-media", "media-stalled", "media-loss", "stun-integrity", "media-auth-failed", "ssrc-mismatch",
+}
+
+func TestRules(t *testing.T) {
+	for _, c := range allCases {
+		t.Run(c.rule+"/"+c.name, func(t *testing.T) {
+			if got := strings.Join(c.script.findings(t, rules.Options{}), ", "); got != c.want {
+				t.Errorf("got %q, want %q, for:\n%s", got, c.want, c.script.log())
+			}
+		})
+	}
+}
+
+func TestEveryRuleIsTrippedAndNearlyMissed(t *testing.T) {
+	for _, rule := range rules.All() {
+		trips := slices.ContainsFunc(allCases, func(c ruleCase) bool { return c.rule == rule.ID && strings.Contains(c.want, rule.ID) })
+		misses := slices.ContainsFunc(allCases, func(c ruleCase) bool { return c.rule == rule.ID && c.want == "" })
+		if !slices.Contains(packetRules, rule.ID) && (!trips || !misses) {
+			t.Errorf("%s: has a case that trips it: %t; has a near miss: %t", rule.ID, trips, misses)
+		}
+	}
+}
+
+func TestStrictAppliesTheLetterOfTheSpec(t *testing.T) {
+	for _, c := range []struct {
+		script script
+		want   string
+	}{
+		{answered, ""},
+		{placed, ""},
+		{declined, ""},
+		{answered.without("1.002"), "error receipt-missing"},
+		{answered.without("1.001"), "error ack-missing"},
+		{answered.with("$NET$OPT", "$OPT$NET"), "error child-order"},
+		{declined.with(`<reject $IN/>`, `<reject $IN count="0"/>`), "error reject-not-empty"},
+		{answered.with(`from="100:4@lid"`, `from="15550100:4@s.whatsapp.net"`), "warning receipt-from-space"},
+		// The spec leaves these two open.
+		{answered.without("1.010", "1.050"), "note accept-without-preaccept"},
+		{answered.with(`<call id="accept" `, "<call ").without("3.050"), "warning envelope-invalid"},
+	} {
+		if got := strings.Join(c.script.findings(t, rules.Options{Strict: true}), ", "); got != c.want {
+			t.Errorf("got %q, want %q", got, c.want)
+		}
+	}
+}
+
+func TestADisabledRuleLeavesItsEffectAsTheCause(t *testing.T) {
+	built := offered.with("$NET$CAP", "$CAP$NET").plus(refusedOffer).timelines(t)[0]
+	if d := rules.Check(built, rules.Options{Disable: []string{"child-order"}}).Diagnosis; d == nil || d.Rule != "stanza-refused" {
+		t.Errorf("diagnosis %+v, want stanza-refused", d)
+	}
+}
+
+func TestRepeatsAreOneFinding(t *testing.T) {
+	findings := rules.Check(answered.without("1.001", "1.002", "9.001").timelines(t)[0], rules.Options{}).Findings
+	if f := findings[0]; f.Rule != "ack-missing" || f.Count != 2 || len(f.Evidence) != 2 || f.Fault != rules.Client {
+		t.Errorf("got %+v, want one ack-missing of this client's, seen twice", f)
+	}
+}
+
+func TestAnUndecidedRuleIsSkippedWithItsReason(t *testing.T) {
+	skipped := rules.Check(offered.endsAt(3).timelines(t)[0], rules.Options{}).Skipped
+	if len(skipped) != 1 || skipped[0].Rule != "offer-unacked" || !strings.Contains(skipped[0].Reason, "ends too soon") {
+		t.Errorf("skipped %+v", skipped)
+	}
+}
+
+func TestDiagnosis(t *testing.T) {
+	misordered := offered.with("$NET$CAP", "$CAP$NET")
+	for name, c := range map[string]struct {
+		script        script
+		rule, summary string
+	}{
+		"a misordered offer explains its refusal": {
+			misordered.plus(refusedOffer), "child-order",
+			"This client sent its <offer> with <capability> before <net>, so the server refused the <offer> with error 439 (malformed offer).",
+		},
+		"a warning is the likely reason for an error": {
+			offered.with("$OUT", `call-id="CA11" call-creator="15550100:4@s.whatsapp.net"`).plus(refusedOffer), "stanza-refused",
+			"The server refused the <offer> with error 439 (malformed offer), probably because this client's <offer> goes to a LID with a phone number as `call-creator`.",
+		},
+		"a missing ack explains the stream error": {
+			answered.without("9.001").plus(streamError), "ack-missing",
+			"This client never acked the caller's <terminate>, so the server closed the stream.",
+		},
+		"what broke the call outranks an earlier bug that did not": {
+			answered.with("$TE", "").with(`id="accept" type`, `error="500" id="accept" type`), "stanza-refused",
+			"The server refused this client's <accept> with error 500 (the call is over, or this device may not take it).",
+		},
+		"a fault in another stanza explains no refusal": {
+			answered.with("$OPT$CAP", "$CAP$OPT").with(`id="accept" type`, `error="500" id="accept" type`), "stanza-refused",
+			"The server refused this client's <accept> with error 500 (the call is over, or this device may not take it).",
+		},
+	} {
+		d := rules.Check(c.script.timelines(t)[0], rules.Options{}).Diagnosis
+		if d == nil || d.Rule != c.rule || d.Summary != c.summary {
+			t.Errorf("%s: got %+v, want %s: %s", name, d, c.rule, c.summary)
+		}
+	}
+}
+
+func TestOutcomes(t *testing.T) {
+	unanswered := declined.without("3.000", "3.050")
+	terminate := func(reason string) string { return `<terminate $IN reason="` + reason + `"/>` }
+	for name, c := range map[string]struct {
+		script script
+		want   timeline.Outcome
+	}{
+		"accepted here":           {answered, timeline.Answered},
+		"accepted by the peer":    {placed, timeline.Answered},
+		"accepted after busy":     {placed.receives(2, "200@lid", busy), timeline.Answered},
+		"declined here":           {declined, timeline.Rejected},
+		"declined by the peer":    {ringing.receives(3, "200:7@lid", `<reject $OUT/>`), timeline.Rejected},
+		"declined on the phone":   {unanswered.receives(4, "200@lid", terminate("rejected_elsewhere")), timeline.Rejected},
+		"every device is busy":    {ringing.receives(2, "200:7@lid", busy).receives(3, "200@lid", busy), timeline.Rejected},
+		"one device is busy":      {ringing.receives(2, "200:7@lid", busy), timeline.Incomplete},
+		"answered on the phone":   {unanswered.receives(4, "100@lid", siblingAccept), timeline.AnsweredElsewhere},
+		"dismissed":               {unanswered.receives(4, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
+		"the caller gives up":     {unanswered.receives(4, "200@lid", `<terminate $IN/>`), timeline.Missed},
+		"offline":                 {offline, timeline.Missed},
+		"history of an answer":    {unanswered.with("<offer $IN>", `<offer $IN terminate_reason="accepted_elsewhere">`), timeline.AnsweredElsewhere},
+		"own ring timeout":        {ringing.sends(45, "200@lid", `<terminate $OUT reason="timeout"/>`), timeline.Missed},
+		"hung up":                 {ringing.sends(4, "200@lid", `<terminate $OUT/>`), timeline.Cancelled},
+		"hung up across a pickup": {ringing.sends(4, "200@lid", `<terminate $OUT/>`).receives(4.02, "200@lid", `<accept $OUT/>`), timeline.Cancelled},
+		"refused":                 {offered.plus(refusedOffer), timeline.Failed},
+		"never acked":             {offered, timeline.Failed},
+		"not yet acked":           {offered.endsAt(2), timeline.Incomplete},
+		"joined late":             {script("").receives(9, "200@lid", `<terminate $IN duration="12"/>`), timeline.Answered},
+		"only its end":            {script("").receives(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
+	} {
+		if calls := c.script.timelines(t); len(calls) != 1 || calls[0].Outcome != c.want {
+			t.Errorf("%s: %d calls, the first %s; want one, %s", name, len(calls), calls[0].Outcome, c.want)
+		}
+	}
+}
+
+func TestCallsAreToldApart(t *testing.T) {
+	other := func(s script) script {
+		return s.with(`id="offer"`, `id="offer2"`, "200@lid", "300@lid", "$IN", `call-id="CA11" call-creator="300@lid"`)
+	}
+	for name, c := range map[string]struct {
+		script script
+		want   []timeline.Outcome
+	}{
+		"one call-id, two creators": {answered + other(declined), []timeline.Outcome{timeline.Answered, timeline.Rejected}},
+		"a reused call-id":          {placed.sends(20, "200@lid", secondOffer).endsAt(21), []timeline.Outcome{timeline.Answered, timeline.Incomplete}},
+		"a reconnect":               {answered.plus(`5.000 in <success lid="100:4@lid" t="T"/>`), []timeline.Outcome{timeline.Answered}},
+		"a second delivery": {
+			declined.plus(`20.000 in <call from="200@lid" id="offer" offline="1" t="T"><offer $IN>$AUDIO</offer></call>`, `20.001 out <ack class="call" id="offer" to="200@lid"/>`),
+			[]timeline.Outcome{timeline.Rejected},
+		},
+	} {
+		var got []timeline.Outcome
+		for _, built := range c.script.timelines(t) {
+			got = append(got, built.Outcome)
+		}
+		if !slices.Equal(got, c.want) {
+			t.Errorf("%s: got %v, want %v", name, got, c.want)
+		}
+	}
+}
