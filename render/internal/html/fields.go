@@ -1,0 +1,120 @@
+package html
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// A field is one fact about a relay or a stream: a cell of its table, and a line of its panel.
+type field struct {
+	Name, Value string
+	Bad         bool
+}
+
+func filled(fields []field) []field {
+	return slices.DeleteFunc(fields, func(f field) bool { return f.Value == "" })
+}
+
+// A table has the same fields in each row.
+type table [][]field
+
+// tableOf leaves out the columns that no item has a value for.
+func tableOf[T any](call *model.Call, items []T, fields func(*model.Call, T) []field) table {
+	used := map[string]bool{}
+	var rows table
+	for _, item := range items {
+		row := fields(call, item)
+		for _, f := range row {
+			used[f.Name] = used[f.Name] || f.Value != ""
+		}
+		rows = append(rows, row)
+	}
+	for i, row := range rows {
+		rows[i] = slices.DeleteFunc(row, func(f field) bool { return !used[f.Name] })
+	}
+	return rows
+}
+
+func span(value *model.Millis) string {
+	if value == nil {
+		return ""
+	}
+	return timeline.Span(value.Duration())
+}
+
+func optional(n int) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
+func relayFields(call *model.Call, relay model.Relay) []field {
+	return []field{
+		{Name: "Relay", Value: relay.Name},
+		{Name: "Address", Value: relay.Address},
+		{Name: "State", Value: relayState(call, relay), Bad: relay.ErrorCode != 0 || relay.Contacted && !relay.Answered},
+		{Name: "Transport", Value: relay.Transport},
+		{Name: "Round trip", Value: span(relay.RoundTrip)},
+		{Name: "Client said", Value: span(relay.ClientLatency)},
+		{Name: "Peer said", Value: span(relay.PeerLatency)},
+		{Name: "Integrity", Value: relay.Integrity, Bad: relay.Integrity == "bad"},
+		{Name: "Joined by", Value: relay.JoinedBy},
+	}
+}
+
+func relayState(call *model.Call, relay model.Relay) string {
+	switch {
+	case relay.ErrorCode != 0:
+		return fmt.Sprintf("refused (%d)", relay.ErrorCode)
+	case relay.Contacted && !relay.Answered:
+		return "no reply"
+	case relay.Carried:
+		return "carried media"
+	case relay.Contacted:
+		return "contacted"
+	case !relay.Offered:
+		return "not offered"
+	case call.Hides(model.NotShownPackets):
+		return "offered"
+	}
+	return "offered, unused"
+}
+
+func streamFields(call *model.Call, s model.Stream) []field {
+	lost, jitter, tags := strconv.Itoa(s.Lost), span(&s.Jitter), ""
+	if s.Reconstructed {
+		lost, jitter = "", ""
+	}
+	if s.TagsBad > 0 {
+		tags = fmt.Sprintf("%d bad", s.TagsBad)
+	} else if s.TagsGood > 0 {
+		tags = "good"
+	}
+	return []field{
+		{Name: "Stream", Value: s.Direction + " " + s.Kind},
+		{Name: "SSRC", Value: strconv.FormatUint(uint64(s.SSRC), 10)},
+		{Name: "From", Value: sender(call, s)},
+		{Name: "Payload type", Value: strconv.Itoa(int(s.PayloadType))},
+		{Name: "Packets", Value: strconv.Itoa(s.Packets)},
+		{Name: "Lost", Value: lost},
+		{Name: "Duplicates", Value: optional(s.Duplicates)},
+		{Name: "Reordered", Value: optional(s.Reordered)},
+		{Name: "Jitter", Value: jitter},
+		{Name: "Bit rate", Value: fmt.Sprintf("%.0f kbit/s", float64(s.BitRate)/1000)},
+		{Name: "Longest gap", Value: span(&s.LongestGap)},
+		{Name: "SRTP tags", Value: tags, Bad: s.TagsBad > 0},
+	}
+}
+
+// sender names a stream's participant as the ladder does.
+func sender(call *model.Call, s model.Stream) string {
+	if i := slices.IndexFunc(call.Lanes, func(l model.Lane) bool { return l.JID == s.Participant }); i >= 0 && s.Participant != "" {
+		return call.Lanes[i].Label
+	}
+	return s.Participant
+}
