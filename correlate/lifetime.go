@@ -17,11 +17,12 @@ const (
 	lingerUnacked  = 65 * time.Minute
 	lingerRinging  = 10 * time.Minute
 	lingerAnswered = 12 * time.Hour
-	lingerReleased = 5 * time.Second
+	lingerReleased = 30 * time.Second
 	// lingerPackets outlasts the minute for which a ringing phone leaves its relays idle.
 	lingerPackets = 90 * time.Second
-	// lingerLive is wall-clock time.
-	lingerLive = 3 * time.Second
+	// These two are wall-clock time. The second is for media that stops with no sign of a hang-up.
+	lingerLive      = 3 * time.Second
+	lingerLiveMedia = 10 * time.Second
 )
 
 const (
@@ -50,7 +51,7 @@ type openState struct {
 
 	// quietSince is the wall-clock time from which quietAt has been the last event.
 	quietSince, quietAt time.Time
-	// shown is how many stanzas the call had, plus one, when it was last yielded.
+	// shown is the extent of the call, plus one, when it was last yielded.
 	shown  int
 	closed bool
 }
@@ -130,24 +131,46 @@ func (t *tracker) flushLive() {
 	now := time.Now()
 	for _, c := range t.open {
 		switch {
-		case c.closed || c.end == nil && !c.released():
+		case c.closed || c.Stray:
 		case c.quietSince.IsZero() || !c.quietAt.Equal(c.last):
 			c.quietSince, c.quietAt = now, c.last
-		case now.Sub(c.quietSince) >= lingerLive:
+		case now.Sub(c.quietSince) >= c.liveLinger():
 			t.show(c)
 		}
 	}
 }
 
+// liveLinger stands in for linger when a silent pipe has stopped the trace's clock.
+func (c *Call) liveLinger() time.Duration {
+	switch {
+	case c.end != nil || c.released():
+		return lingerLive
+	case len(c.Stanzas) == 0 && c.extent() > 0:
+		return lingerLiveMedia
+	}
+	return c.linger()
+}
+
+// extent counts the stanzas and media packets. A call that was shown is shown again only if it has grown.
+func (c *Call) extent() int {
+	n := len(c.Stanzas)
+	if c.wire != nil {
+		for _, path := range c.wire.Paths {
+			n += path.RTP[decode.Sent].Count + path.RTP[decode.Received].Count
+		}
+	}
+	return n
+}
+
 func (t *tracker) show(c *Call) {
-	if t.stopped || c.shown == len(c.Stanzas)+1 {
+	if t.stopped || c.shown == c.extent()+1 {
 		return
 	}
-	c.shown = len(c.Stanzas) + 1
+	c.shown = c.extent() + 1
 	c.settleReplies()
 	t.settleMedia(c)
 	t.settleCoverage(c)
-	if len(c.Stanzas) > 0 || c.Media != nil {
+	if len(c.Stanzas) > 0 || c.Media != nil && !c.Media.stragglers() {
 		t.stopped = !t.yield(c)
 	}
 }

@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/decode"
@@ -149,6 +150,14 @@ func (m *Media) stream(dir decode.Direction, ssrc uint32) *Stream {
 		}
 	}
 	return nil
+}
+
+// stragglers recognises a few packets that reach a socket long after its call, and are no call of their own.
+func (m *Media) stragglers() bool {
+	const few = 10
+	return m.RTP[decode.Sent].Count+m.RTP[decode.Received].Count < few && !slices.ContainsFunc(m.Paths, func(path *Path) bool {
+		return path.Allocates.Count > 0 || path.Hello.Count > 0 || path.Flow.Logged
+	})
 }
 
 // packet folds one packet into its call.

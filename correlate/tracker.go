@@ -77,6 +77,11 @@ func (t *tracker) handle(ev *decode.Event) {
 		call = t.packet(ev)
 	case ev.Kind == decode.Tick:
 		t.tick(ev)
+	case ev.Kind == decode.Omitted:
+		t.capturedPackets = t.capturedPackets || ev.Omission.Packets
+		for _, id := range ev.Omission.CallIDs {
+			t.ended.add(&Call{ID: id, openState: openState{terminate: &Stanza{}}})
+		}
 	case ev.Kind == decode.Idle:
 		t.flushLive()
 	default:
@@ -96,8 +101,9 @@ func (t *tracker) tick(ev *decode.Event) {
 		t.reached[source] = ev.Time
 	}
 	t.now = ev.Time
-	if t.now.Sub(t.swept).Abs() >= sweepEvery {
-		t.swept = t.now
+	// Sweeps follow the clock, not the trace's start, so that an extract closes a call when its trace did.
+	if round := t.now.Truncate(sweepEvery); !round.Equal(t.swept) {
+		t.swept = round
 		t.sweep()
 	}
 	t.flushLive()

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -67,16 +68,22 @@ func (p *pass) hidesOwnAcks() string {
 }
 
 func ackMissing(p *pass) {
-	if !p.unless(p.hidesOwnAcks()) {
-		return
+	// The server can show what a log leaves out: it delivers again, or objects to, only what was not acked.
+	chased := map[*correlate.Stanza]bool{}
+	for _, s := range p.call.Stanzas {
+		if s.Original != nil && s.Original.Watched >= offlinePatience {
+			chased[s.Original] = true
+		} else if s.Node.Tag == "stream:error" {
+			chased[s.Request] = true
+		}
 	}
 	for _, s := range p.call.Stanzas {
 		due := s.Dir == decode.Received && s.Node.Tag == "call" && s.Node.Attr("id") != "" && s.Node.Attr("from") != ""
 		if !due || s.Reply("ack") != nil {
 			continue
 		}
-		named := s.Reply("stream:error") != nil && s.Hidden == ""
-		if !named && !p.unless(p.unansweredByClient(s)) {
+		proven := chased[s] && s.Hidden == ""
+		if !proven && !p.unless(cmp.Or(p.hidesOwnAcks(), p.unansweredByClient(s))) {
 			continue
 		}
 		if receipt := s.Reply("receipt"); receipt != nil {
@@ -90,7 +97,8 @@ func ackMissing(p *pass) {
 		p.report(problem{
 			severity: Error, fault: Client, stanza: s, label: "gets no ack",
 			message: "this client never acked " + p.possessive(s),
-			clause:  "this client did not ack the " + tag(s) + " that came",
+			clause:  "this client left " + p.possessive(s) + " unacked",
+			brief:   "this client never acked " + p.possessive(s),
 		})
 	}
 }

@@ -78,7 +78,7 @@ func keysOf(offer *decode.Node) []*decode.Node {
 func keyFault(offer *decode.Node) string {
 	destination, keys := offer.Child("destination"), keysOf(offer)
 	if destination != nil && len(destination.All("to")) == 0 && len(keys) == 0 {
-		return "has an empty <destination>, and so no call key"
+		return "has no call key (its <destination> is empty)"
 	}
 	if len(keys) == 0 {
 		return "has no call key"
@@ -133,7 +133,7 @@ func offerUnacked(p *pass) {
 		}
 		found := problem{
 			severity: Error, fault: Unclear, stanza: s, label: "gets no ack",
-			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it",
+			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it", lasting: true,
 		}
 		if p.Outcome != timeline.Failed {
 			found.severity, found.fault = Warning, Server
@@ -173,7 +173,8 @@ func stanzaRefused(p *pass) {
 		p.report(problem{
 			severity: Error, fault: Unclear, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
 			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, refusal),
-			clause:  fmt.Sprintf("the server refused the <%s> with %s", action, refusal),
+			clause:  fmt.Sprintf("the server refused the <%s> with error %s", action, code),
+			brief:   fmt.Sprintf("the server refused the <%s> with %s", action, refusal),
 		})
 	}
 }
@@ -194,7 +195,7 @@ func offerNeverRang(p *pass) {
 		p.report(problem{
 			severity: Warning, fault: Unclear, stanza: offer, label: "gets no response from any device", context: because(offer.Reply("ack"), "the server took it"),
 			message: "the server took the offer, but no device of the callee responded",
-			clause:  "no device of the callee responded to the offer sent",
+			clause:  "no device of the callee responded", lasting: true,
 		})
 	}
 }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -194,78 +194,45 @@ func diagnose(t *timeline.Timeline, findings []Finding) *Diagnosis {
 	}
 	cause, root := members[i], members[0]
 	d := &Diagnosis{Rule: cause.Rule, Summary: cause.Message, Next: root.Help, Chain: chain(t, members)}
+	effect := slices.IndexFunc(members[1:], func(f Finding) bool { return f.usual == Error && slices.Contains(symptoms, f.Rule) })
+	if effect < 0 {
+		effect = slices.IndexFunc(members[1:], func(f Finding) bool { return slices.Contains(symptoms, f.Rule) })
+	}
 	switch {
 	case i > 0:
-		d.Summary = sentence(cause.headline() + ", probably because " + uncapitalise(root.Message))
-	case len(members) > 1 && slices.Contains(symptoms, members[1].Rule) && !strings.Contains(cause.Message, ", so "):
-		d.Summary = sentence(cause.headline() + ", so " + members[1].consequence())
+		d.Summary = sentence(cause.brief + ", probably because " + root.brief)
+	case effect >= 0 && !strings.Contains(cause.Message, ", so "):
+		d.Summary = sentence(cause.brief + ", so " + members[1+effect].brief)
 	}
 	return d
 }
 
-// headline is the finding without its particulars, where its clause can stand alone.
-func (f *Finding) headline() string {
-	switch f.Rule {
-	case "one-way-media":
-		return "media flows one way only"
-	case "no-media":
-		return "no media flows"
-	case "offer-unacked":
-		return "the server never acked the offer"
-	case "relay-no-response", "relay-refused", "ack-missing", "stun-integrity", "ssrc-mismatch", "media-auth-failed":
-		return uncapitalise(f.Message)
-	case "keepalive-gap":
-		return strings.Replace(f.clause, "keepalives stopped", "this client stopped its keepalives to the relay", 1)
-	}
-	return f.clause
-}
-
-// consequence is the finding as the second half of a sentence.
-func (f *Finding) consequence() string {
-	switch f.Rule {
-	case "offer-never-rang":
-		return "nothing rang"
-	case "relay-no-response":
-		return "no relay answered"
-	case "relay-refused":
-		return "the relay refused it"
-	case "media-auth-failed":
-		return "its packets fail authentication"
-	case "one-way-media", "no-media":
-		return f.headline()
-	}
-	return f.clause
-}
-
-func uncapitalise(message string) string {
-	return strings.ToLower(message[:1]) + strings.TrimSuffix(message[1:], ".")
-}
-
+// chain tells a family in order of time, then the states that it led to, then the end of the call.
 func chain(t *timeline.Timeline, members []Finding) []string {
-	type beat struct {
-		at     correlate.Mark
-		clause string
-	}
-	var beats []beat
-	endTold := false
-	for _, f := range members {
-		beats = append(beats, beat{f.moment, f.clause})
-		endTold = endTold || f.subject != nil && f.subject == t.End
-	}
-	slices.SortStableFunc(beats, func(a, b beat) int { return a.at.Time.Compare(b.at.Time) })
-	noticed := slices.ContainsFunc(members, func(f Finding) bool { return slices.Contains(symptoms, f.Rule) })
-	if t.End != nil && !endTold && noticed && t.End.Time.After(beats[len(beats)-1].at.Time) {
-		beats = append(beats, beat{t.End.Mark, t.Ending()})
-	}
-	if len(beats) < 2 {
+	if !slices.ContainsFunc(members, func(f Finding) bool { return slices.Contains(symptoms, f.Rule) }) {
 		return nil
 	}
-	clauses := make([]string, len(beats))
-	for i, b := range beats {
-		clauses[i] = b.clause
-		if i == 0 || b.at != beats[i-1].at {
-			clauses[i] += " " + t.When(b.at)
+	var events, states, ending []string
+	var last time.Time
+	byTime := slices.SortedStableFunc(slices.Values(members), func(a, b Finding) int { return a.moment.Time.Compare(b.moment.Time) })
+	for _, f := range byTime {
+		switch clause := f.clause + " " + t.When(f.moment); {
+		case f.lasting:
+			states = append(states, f.clause)
+		case f.subject != nil && f.subject == t.End:
+			ending = []string{clause}
+		default:
+			events, last = append(events, clause), f.moment.Time
 		}
 	}
-	return clauses
+	if ending == nil && t.End != nil && t.End.Time.After(last) {
+		ending = []string{t.Ending() + " " + t.When(t.End.Mark)}
+	}
+	if events == nil && t.Accept != nil {
+		events = []string{t.Who(t.Accept) + " answered " + t.When(t.Accept.Mark)}
+	}
+	if clauses := slices.Concat(events, states, ending); len(clauses) > 1 {
+		return clauses
+	}
+	return nil
 }

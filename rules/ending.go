@@ -32,7 +32,7 @@ var endingRules = []Rule{{
 	ID: "media-before-accept", Spec: "SIG-17", Strict: Error,
 	Finds:    "This client sends protected media before the accept.",
 	Why:      "The microphone is live before anyone has answered. Phones and meowcaller do it too, and calls work.",
-	Default:  "note",
+	Default:  "note; warning if a callee sends media for 3 s and never accepts",
 	Allows:   "Allocating relays and keepalives before the accept.",
 	Expected: "RTP starts after the accept.",
 	Help:     "Start the sender on <accept>, not on <preaccept> or on the relay's reply.",
@@ -148,6 +148,7 @@ func mediaBeforeAccept(p *pass) {
 		return
 	case p.call.Direction == correlate.Incoming:
 		found.message = "this client sent media but never an <accept>, so the caller was not connected" + p.inferred()
+		found.severity = severityIf(sent.Last.Time.Sub(sent.First.Time) >= stallAfter, Warning, Note)
 		found.help = "Send <accept> when the user answers. Starting media is not enough."
 	default:
 		found.message = "this client sent media while the call was only ringing" + p.inferred() + "; phones and meowcaller do that too"

@@ -111,6 +111,12 @@ func (s script) sends(seconds float64, to, action string) script {
 // endsAt marks where the log ends. Without it, the log goes on for a minute.
 func (s script) endsAt(seconds float64) script { return s.plus(fmt.Sprintf("%.3f end", seconds)) }
 
+// asRust rewrites a log as whatsapp-rust prints it, which leaves out the client's acks.
+func asRust(log string) string {
+	log = regexp.MustCompile(`(?m)^.*Send DEBUG\] <ack .*\n`).ReplaceAllString(log, "")
+	return regexp.MustCompile(`(?m)^(\S+)\.\d+ (\[\S+) DEBUG\]`).ReplaceAllString(log, "$1 [DEBUG] $2] -")
+}
+
 func (s script) log() string {
 	type line struct {
 		seconds float64
@@ -148,8 +154,13 @@ func (s script) log() string {
 
 func (s script) timelines(t *testing.T) []*timeline.Timeline {
 	t.Helper()
+	return timelinesOf(t, s.log())
+}
+
+func timelinesOf(t *testing.T, log string) []*timeline.Timeline {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "client.log")
-	if err := os.WriteFile(path, []byte(s.log()), 0o600); err != nil {
+	if err := os.WriteFile(path, []byte(log), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	trace := decode.Open(t.Context(), []string{path}, decode.Options{})
@@ -159,7 +170,7 @@ func (s script) timelines(t *testing.T) []*timeline.Timeline {
 		timelines = append(timelines, timeline.Build(call))
 	}
 	if len(timelines) == 0 {
-		t.Fatalf("no call in:\n%s%v", s.log(), trace.Notes())
+		t.Fatalf("no call in:\n%s%v", log, trace.Notes())
 	}
 	slices.SortFunc(timelines, func(a, b *timeline.Timeline) int { return a.Call.Order - b.Call.Order })
 	return timelines

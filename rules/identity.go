@@ -128,7 +128,10 @@ func addressSpaceMixed(p *pass) {
 			continue
 		}
 		mix := fmt.Sprintf("goes to %s with %s as `call-creator`", spaceOf(s.Peer), spaceOf(creator))
-		p.report(problem{severity: Warning, stanza: s, label: "mixes address spaces", message: "this client's " + tag(s) + " " + mix})
+		p.report(problem{
+			severity: Warning, stanza: s, label: "mixes address spaces",
+			message: "this client's " + tag(s) + " " + mix, clause: "this client mixed address spaces in its " + tag(s), brief: "the " + tag(s) + " " + mix,
+		})
 	}
 }
 

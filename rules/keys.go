@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -59,7 +60,7 @@ func stunIntegrity(p *pass) {
 		case path.Flow.Blind&decode.NoSTUNDetail != 0:
 			p.skip("the " + path.Flow.Source + " does not show the bytes of STUN messages")
 		case checks.Good+checks.Bad.Count == 0 && path.Allocates.Count > 0 && len(p.call.Offered) == 0:
-			p.skip("the trace does not hold the call's relay key")
+			p.skip(cmp.Or(p.unsignalled(), "the trace does not hold the call's relay key"))
 		case checks.Bad.Count == 0 || !known && checks.Good > checks.Bad.Count && checks.Run < 2:
 		case !known && !p.unless(p.call.Holes[decode.Received]):
 		case !known && path.Granted.Count > 0 && path.Joined != correlate.ByToken && path.Joined != correlate.BySSRC:
@@ -73,6 +74,7 @@ func stunIntegrity(p *pass) {
 			if known {
 				found.message = "this client signs its STUN messages with the base64-decoded relay key, but the key is the base64 text itself"
 				found.clause = "this client signed its Allocate with the decoded relay key"
+				found.brief = "this client signed its Allocate with the base64-decoded relay key instead of its text"
 				found.help = "Do not decode <key>. Use its 24 characters as the HMAC key."
 			}
 			p.report(found)
@@ -194,9 +196,7 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 		found.help = "The fault is in the peer's sender. Analyze a trace from its side."
 	}
 	found.clause = who + " began to send packets that fail authentication"
-	if input != "" {
-		found.clause = fmt.Sprintf("%s began to send with keys from %s", who, input)
-	}
+	found.brief = who + "'s packets fail authentication"
 	return found
 }
 
@@ -246,8 +246,9 @@ func ssrcMismatch(p *pass) {
 		}
 		if input != "" {
 			found.message = fmt.Sprintf("this client %s derived from %s", what, input)
-			found.clause = "this client began to use an SSRC derived from " + input
 		}
+		found.brief = found.message
+		found.message += ", which the relay and the peer will not recognise"
 		p.report(found)
 	}
 }

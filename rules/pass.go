@@ -74,8 +74,12 @@ type problem struct {
 	label  string
 	// message is a sentence without its capital and full stop.
 	message string
-	// clause is a short form of message for the chain of a diagnosis.
-	clause  string
+	// clause is message as an event, for the chain of a diagnosis, which adds its time.
+	clause string
+	// brief is message as half of a sentence that joins a cause to its effect. It defaults to clause.
+	brief string
+	// lasting marks a state, such as silence, that has no one moment.
+	lasting bool
 	context []Evidence
 	// expected, help and spec replace the rule's own.
 	expected, help, spec string
@@ -98,7 +102,8 @@ func (p *pass) report(found problem) {
 			Message:  sentence(found.message),
 			Expected: cmp.Or(found.expected, p.rule.Expected), Help: cmp.Or(found.help, p.rule.Help),
 			usual: found.severity, subject: found.stanza, side: found.side,
-			moment: found.at, clause: cmp.Or(found.clause, found.message),
+			moment: found.at, lasting: found.lasting,
+			clause: cmp.Or(found.clause, found.message), brief: cmp.Or(found.brief, found.clause, found.message),
 		}
 	} else if severity < f.Severity {
 		return

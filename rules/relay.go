@@ -114,7 +114,7 @@ func relayNoResponse(p *pass) {
 	for i, attempts := range tries {
 		p.report(problem{
 			severity: severity, fault: fault, at: attempts.First, label: fmt.Sprintf("%s to %s, no reply", timeline.Count(attempts.Count, "attempt"), names[i]),
-			message: message, clause: "no relay answered the " + what + " sent", help: help,
+			message: message, clause: "this client's " + what + " went unanswered", brief: message, help: help,
 		})
 	}
 }
@@ -150,10 +150,13 @@ func relayRefused(p *pass) {
 		found := problem{
 			severity: Error, fault: Unclear, at: path.Refused.First, dir: decode.Received, label: refusal, context: becauseAt(path.Allocates.First, "Allocate to "+p.label(path)),
 			message: fmt.Sprintf("%s refused this client with %s", p.label(path), refusal),
+			clause:  fmt.Sprintf("%s answered with error %d", p.label(path), path.ErrorCode),
+			brief:   fmt.Sprintf("%s refused the Allocate with error %d", p.label(path), path.ErrorCode),
 		}
 		if wrong := tokenFault(path); wrong != "" {
 			found.fault, found.help = Client, tokenHelp
 			found.message += ": its Allocate carried " + wrong
+			found.brief = fmt.Sprintf("this client's Allocate carried %s, and %s refused it", wrong, p.label(path))
 		}
 		if slices.ContainsFunc(paths, func(other *correlate.Path) bool { return p.carriesOn(other, path) }) {
 			found.severity = Warning
@@ -222,7 +225,8 @@ func (p *pass) judgeKeepalivePause(path *correlate.Path, pause correlate.Pause, 
 		return
 	}
 	found := problem{
-		severity: Error, at: pause.From, label: "last keepalive", clause: "keepalives stopped", side: inbound,
+		severity: Error, at: pause.From, label: "last keepalive", side: inbound,
+		clause: "keepalives stopped", brief: "this client stopped its keepalives to " + p.label(path),
 		message: fmt.Sprintf("this client stopped its keepalives to %s %s, with %s of the call to go",
 			p.label(path), p.When(pause.From), timeline.Span(end.Sub(pause.From.Time))),
 	}
@@ -238,9 +242,10 @@ func (p *pass) judgeKeepalivePause(path *correlate.Path, pause correlate.Pause, 
 
 // An unbound relay is one that the peer probably uses and this client does not.
 type unbound struct {
-	relay     *timeline.Relay
-	proof     *correlate.Stanza
-	why, help string
+	relay *timeline.Relay
+	proof *correlate.Stanza
+	// why follows the relay's name, and sign tells the proof as an event.
+	why, sign, help string
 }
 
 func (p *pass) unboundRelay() unbound {
@@ -271,14 +276,21 @@ func (p *pass) unboundRelay() unbound {
 	switch {
 	case idle(preferred):
 		report := preferred.Reports[decode.Received]
-		return unbound{preferred, report.Stanza, fmt.Sprintf("the peer reported its lowest latency (%s) for", timeline.Span(report.Latency)),
-			"Allocate " + preferred.Label() + " as well, and keep it alive. The peer moves to its closest relay after the first latency round."}
+		return unbound{
+			preferred, report.Stanza, fmt.Sprintf("the closest to the peer (%s)", timeline.Span(report.Latency)),
+			"the peer reported its lowest latency for " + preferred.Label(),
+			"Allocate " + preferred.Label() + " as well, and keep it alive. The peer moves to its closest relay after the first latency round.",
+		}
 	case idle(port3480):
-		return unbound{port3480, port3480.Offer.Stanza, "the server offered port 3480, which alone is known to return media to a caller, on",
-			"Prefer " + port3480.Label() + ", which is on port 3480, to those on 3478."}
+		return unbound{
+			port3480, port3480.Offer.Stanza, "the one offered on port 3480", "the server offered " + port3480.Label() + " on port 3480",
+			"Prefer " + port3480.Label() + ", which is on port 3480, to those on 3478. Callers on 3478 have been heard and got nothing back.",
+		}
 	case preferred == nil && idle(fna):
-		return unbound{fna, fna.Offer.Stanza, "the caller probably uses the one marked `is_fna`,",
-			"As callee, allocate " + fna.Label() + ", which is marked is_fna=\"1\"."}
+		return unbound{
+			fna, fna.Offer.Stanza, "the one marked `is_fna`", "the server marked " + fna.Label() + " as `is_fna`",
+			"As callee, allocate " + fna.Label() + ", which is marked is_fna=\"1\". Callers are known to send to that one.",
+		}
 	}
 	return unbound{}
 }
@@ -289,10 +301,10 @@ func relayNotBound(p *pass) {
 		return
 	}
 	if found := p.unboundRelay(); p.unless(p.unsignalled()) && found.relay != nil && p.call.Media.RTP[decode.Sent].Count > 0 {
+		message := fmt.Sprintf("this client never allocated %s, %s", found.relay.Label(), found.why)
 		p.report(problem{
 			severity: Warning, fault: Client, stanza: found.proof, label: "points to " + found.relay.Label(), side: inbound, help: found.help,
-			message: fmt.Sprintf("%s %s, but this client never allocated it", found.why, found.relay.Label()),
-			clause:  fmt.Sprintf("this client left %s unallocated, though the peer was drawn to it", found.relay.Label()),
+			message: message, clause: found.sign, brief: message,
 		})
 	}
 }

@@ -127,9 +127,10 @@ type Finding struct {
 	usual   Severity // without Options.Strict
 	subject *correlate.Stanza
 	side    side
-	// moment and clause are the finding's link in a diagnosis.
-	moment correlate.Mark
-	clause string
+	// The rest is the finding's part in a diagnosis: see problem.
+	moment        correlate.Mark
+	lasting       bool
+	clause, brief string
 }
 
 // Evidence is one place in the trace that shows a finding.

@@ -93,7 +93,7 @@ func TestDiagnosis(t *testing.T) {
 		},
 		"a warning is the likely reason for an error": {
 			offered.with("$OUT", `call-id="CA11" call-creator="15550100:4@s.whatsapp.net"`).plus(refusedOffer), "stanza-refused",
-			"The server refused the <offer> with error 439 (malformed offer), probably because this client's <offer> goes to a LID with a phone number as `call-creator`.",
+			"The server refused the <offer> with error 439 (malformed offer), probably because the <offer> goes to a LID with a phone number as `call-creator`.",
 		},
 		"a missing ack explains the stream error": {
 			answered.without("9.001").plus(streamError), "ack-missing",
@@ -173,5 +173,17 @@ func TestCallsAreToldApart(t *testing.T) {
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
+	}
+}
+
+func TestALogWithoutAcksIsBlamedOnlyOnTheServersWord(t *testing.T) {
+	quiet := answered.with("$TE", `<te latency="33554477" relay_name="aaa1c01"><!-- 6 bytes --></te>`)
+	verdict := rules.Check(timelinesOf(t, asRust(quiet.log()))[0], rules.Options{})
+	if len(verdict.Findings) > 0 || verdict.Skipped[0].Rule != "ack-missing" {
+		t.Errorf("findings %+v, skipped %+v; want ack-missing skipped", verdict.Findings, verdict.Skipped)
+	}
+	again := quiet.plus(`40.000 in <call from="200@lid" id="end" offline="1" t="T"><terminate $IN/></call>`)
+	if d := rules.Check(timelinesOf(t, asRust(again.log()))[0], rules.Options{}).Diagnosis; d == nil || d.Rule != "ack-missing" {
+		t.Errorf("after a second delivery the diagnosis is %+v, want ack-missing", d)
 	}
 }

@@ -65,7 +65,7 @@ func noMedia(p *pass) {
 	found := problem{
 		severity: Error, stanza: p.Accept, label: "no RTP follows", fault: Client,
 		message: "the call was answered, but no media flowed in either direction" + p.inferred(),
-		clause:  "no media followed the accept",
+		clause:  "no media flowed", lasting: true,
 	}
 	if path.Granted.Count > 0 {
 		found.context = becauseAt(path.Granted.First, p.label(path)+" is allocated")
@@ -99,7 +99,7 @@ func noRelayTraffic(p *pass) {
 	}
 	found := problem{
 		severity: Error, fault: Client, stanza: p.Accept, label: "no packet to any relay follows",
-		message: "the call was answered, but this client never contacted a relay", clause: "this client contacted no relay after the accept",
+		message: "the call was answered, but this client never contacted a relay", clause: "this client never contacted a relay", lasting: true,
 		help: "Read the <relay> block, which is in the offer or in the ack of your own offer, and allocate one of its relays.",
 	}
 	if len(call.Offered) > 0 {
@@ -123,15 +123,18 @@ func oneWayMedia(p *pass) {
 		if n := media.RTP[dir].Count; n > 0 {
 			got = fmt.Sprintf("only %d", n)
 		}
-		found := problem{severity: severityIf(p.Outcome == timeline.Answered, Error, Warning), at: other.First, dir: dir.Reverse(), side: sideOf(dir), context: because(p.Accept, "answers the call")}
+		found := problem{
+			severity: severityIf(p.Outcome == timeline.Answered, Error, Warning), at: other.First, dir: dir.Reverse(),
+			side: sideOf(dir), lasting: true, context: because(p.Accept, "answers the call"),
+		}
 		if dir == decode.Received {
 			found.fault, found.label, found.help = Unclear, "RTP goes out, and none comes back", p.inboundAdvice()
-			found.message = fmt.Sprintf("this client sent %s and received %s%s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from), p.inferred())
-			found.clause = "no media came back when this client began to send"
+			found.message = fmt.Sprintf("this client hears nothing: it sent %s and received %s%s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from), p.inferred())
+			found.clause = "no media came in"
 		} else {
 			found.fault, found.label, found.help = Client, "RTP comes in, and none goes out", "Check that the audio source is started and that the sender has its keys."
-			found.message = fmt.Sprintf("this client received %s and sent %s, so the peer hears nothing%s", timeline.Count(other.Count, "media packet"), got, p.inferred())
-			found.clause = "this client sent no media when the peer's began"
+			found.message = fmt.Sprintf("the peer hears nothing: this client received %s and sent %s%s", timeline.Count(other.Count, "media packet"), got, p.inferred())
+			found.clause = "no media went out"
 		}
 		if found.severity == Warning {
 			found.message += "; it may only have been ringing"
@@ -161,7 +164,8 @@ func videoNeverStarts(p *pass) {
 	}
 	p.report(problem{
 		severity: Error, at: sent.First, label: "video goes out, and none comes back", side: inbound,
-		message:  "audio works, but the peer's video never started, and this client sent no RTCP reports",
+		message: "audio works, but the peer's video never started, probably because this client sent no RTCP reports",
+		clause:  "no video came in", lasting: true,
 		expected: "Video in both directions.", help: "Send SRTCP sender reports every second or two. The peer waits for them before it sends video.",
 	})
 }

@@ -107,7 +107,7 @@ func TestDiagnosisNamesTheMistake(t *testing.T) {
 		"decoded-relay-key":        "base64-decoded relay key",
 		"wrong-token":              "the token of another relay",
 		"empty-token":              "an empty token",
-		"peer-moved-relay":         "never allocated",
+		"peer-moved-relay":         "never allocated relay ams2c02",
 		"wrong-relay-port":         "port 3480",
 		"relay-silent-dtls":        "DTLS hello",
 		"consent-unanswered":       "consent checks",

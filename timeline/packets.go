@@ -83,7 +83,7 @@ func directSteps(path *correlate.Path) []Step {
 	}
 	for dir, rtp := range path.RTP {
 		if rtp.Count > 0 {
-			steps = append(steps, fold("rtp", "direct media", decode.Direction(dir), Direct, rtp, remote))
+			steps = append(steps, fold("rtp", "direct", decode.Direction(dir), Direct, rtp, remote))
 		}
 	}
 	return steps

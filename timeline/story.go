@@ -97,7 +97,7 @@ func (t *Timeline) tell() string {
 }
 
 func (t *Timeline) after(s *correlate.Stanza) string {
-	if !t.Timed() || t.Offer == nil {
+	if !t.Timed() || t.Offer == nil || s.Time.Sub(t.Offer.Time) < t.Call.Resolution {
 		return ""
 	}
 	return " after " + Span(s.Time.Sub(t.Offer.Time))

@@ -85,7 +85,11 @@ func (t *Timeline) When(m correlate.Mark) string {
 	if m.Time.IsZero() || !t.Timed() && m.At.Frame == 0 {
 		return "at " + m.At.String()
 	}
-	return fmt.Sprintf("at %+.1f s", m.Time.Sub(t.Start).Seconds())
+	offset := m.Time.Sub(t.Start)
+	if offset >= 10*time.Minute {
+		return "at +" + Span(offset)
+	}
+	return fmt.Sprintf("at %+.1f s", offset.Seconds())
 }
 
 // Dismisses reports whether a terminate only stops one of the callee's devices from ringing.

@@ -17,9 +17,10 @@ var rust = &format{
 		"run it with RUST_LOG=debug, or RUST_LOG=info,Client=debug",
 }
 
-// revealAutomaticAcks notices a build that logs every ack. The stock one logs only a few typed ones.
+// revealAutomaticAcks notices a build that logs every ack. The stock one logs only a few typed ones for calls.
 func revealAutomaticAcks(dir event.Direction, node *event.Node) event.Blind {
-	if dir == event.Sent && node.Tag == "ack" && node.Attr("class") == "call" && node.Attr("type") == "" {
+	automatic := node.Attr("error") == "" && (node.Attr("class") != "call" || node.Attr("type") == "")
+	if dir == event.Sent && node.Tag == "ack" && automatic {
 		return event.NoOwnAcks
 	}
 	return 0

@@ -178,6 +178,14 @@ type remark struct {
 	text  string
 }
 
+func columnsOf(line []remark) int {
+	columns := 0
+	for _, r := range line {
+		columns += Columns(r.text)
+	}
+	return columns
+}
+
 func (p *Page) row(g *grid, row model.Row) {
 	event := row.Event
 	arrowStyle, labelStyle := Plain, Plain
@@ -206,15 +214,15 @@ func (p *Page) row(g *grid, row model.Row) {
 func (g *grid) remarks(row model.Row) [][]remark {
 	room := max(Width-len(g.margin("", ""))-g.width()-1, leastDetail)
 	reply, detail := g.call.Reply(row), row.Detail()
-	if row.Event.Kind == "mark" {
-		detail = row.Event.Name
-	}
 	// Replies keep a column of their own where there is room for one.
 	gutter := g.reply + 2
 	if g.reply == 0 || room-gutter < leastDetail {
 		gutter, reply, detail = 0, "", strings.Trim(reply+", "+detail, ", ")
 	}
 	var lines [][]remark
+	if row.Event.Kind == "mark" {
+		detail, gutter = row.Event.Name, 0
+	}
 	add := func(style Style, text string) {
 		indent := min(gutter, max(0, room-Columns(text)))
 		if reply != "" && indent <= len(reply) {
@@ -229,7 +237,12 @@ func (g *grid) remarks(row model.Row) [][]remark {
 	}
 	for _, rule := range row.Event.Findings {
 		severity := g.call.Finding(rule).Severity
-		add(SeverityStyle(severity), severityMarks[severity]+" "+rule)
+		style, text := SeverityStyle(severity), severityMarks[severity]+" "+rule
+		if n := len(lines) - 1; n >= 0 && columnsOf(lines[n])+2+Columns(text) <= room {
+			lines[n] = append(lines[n], remark{style, "  " + text})
+		} else {
+			add(style, text)
+		}
 	}
 	return lines
 }
