@@ -57,8 +57,10 @@ func plotsOf(call *model.Call) *plots {
 	for _, direction := range []string{"sent", "received"} {
 		p.addDirection(call, direction)
 	}
+	legible := !call.Hides(model.NotShownHeaders) && !call.Hides(model.NotShownSTUNDetail)
 	for _, relay := range call.Relays {
-		if len(relay.Keepalives) > 0 || relay.Carried && !call.Hides(model.NotShownHeaders) && !call.Hides(model.NotShownSTUNDetail) {
+		// A relay that was only probed once would add a line that says nothing.
+		if len(relay.Keepalives) > 1 || relay.Carried && (legible || len(relay.Keepalives) > 0) {
 			p.Keepalives = append(p.Keepalives, p.keepalives(call, relay))
 		}
 	}

@@ -110,6 +110,8 @@ func headline(entries []Entry) string {
 		return "No call"
 	case len(entries) == 1 && broken == 1:
 		return calls + ", with " + timeline.Count(entries[0].Errors, "error")
+	case len(entries) == 1 && warned == 1:
+		return calls + ", with " + timeline.Count(entries[0].Warnings, "warning")
 	case broken > 0:
 		return fmt.Sprintf("%s, %d with errors", calls, broken)
 	case warned > 0:

@@ -22,8 +22,8 @@ const (
 
 // A track is the plots of one stream, or the place where one is missing.
 type track struct {
-	Direction, Title, About string
-	Rate, Loss, Jitter      *curve
+	Direction, Title, About, From string
+	Rate, Loss, Jitter            *curve
 	// Inferred is when media seems to have flowed, where packets stay encrypted.
 	Inferred *band
 	Silences []band
@@ -96,8 +96,8 @@ func (p *plots) silence(list []band, from, to model.Millis) []band {
 
 func (p *plots) stream(call *model.Call, s model.Stream) track {
 	t := track{Direction: s.Direction, Title: s.Direction + " " + s.Kind, About: timeline.Count(s.Packets, "packet")}
-	if from := sender(call, s); from != "" && s.Direction == "received" {
-		t.About += " from " + from
+	if s.Direction == "received" {
+		t.From = sender(call, s)
 	}
 	if s.Series == nil || len(s.Series.Packets) == 0 {
 		return t

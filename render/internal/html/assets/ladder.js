@@ -20,9 +20,11 @@ function colourXML(pre) {
   for (const text of lines) {
     const line = addSpan(pre, "xml-line", "");
     line.style.setProperty("--indent", `${Math.min(12, Math.max(0, text.search(/\S/)))}ch`);
-    text.split(/(<\/?[^\s<>]+|\/?>|"[^"]*")/).forEach((piece, i) => {
-      addSpan(line, i % 2 === 0 ? "" : piece[0] === '"' ? "xml-value" : "xml-tag", piece);
-    });
+    for (const [piece, tag, name, value] of text.matchAll(/(<\/?[^\s<>]+|\/?>)|([^\s<>="]+=)("[^"]*")|[^\s<>]+|[^]/g)) {
+      if (tag) addSpan(line, "xml-tag", tag);
+      else if (name) addSpan(addSpan(line, "xml-attribute", name), "xml-value", value);
+      else line.append(piece);
+    }
   }
 }
 
