@@ -25,6 +25,8 @@ type (
 	Mistake = event.Mistake
 	// Blind is a set of things that a source cannot show.
 	Blind = event.Blind
+	// An Omission is what a call's verdict takes from the other calls of its trace.
+	Omission = event.Omission
 	// Input describes one input of a trace.
 	Input = event.Input
 	// A Note says what could not be read or what was assumed, and what to do about it.
@@ -35,6 +37,7 @@ type (
 const (
 	Tick    = event.Tick    // the input at At has reached Time
 	Idle    = event.Idle    // a live input has been silent for a while
+	Omitted = event.Omitted // a stored trace leaves out other calls
 	Stanza  = event.Stanza  // a stanza that may concern a call
 	Chatter = event.Chatter // any other stanza, not parsed
 	Gap     = event.Gap     // stanzas may be missing in direction Dir, until the next one

@@ -13,6 +13,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capture"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
+	"github.com/calltrace/calltrace/decode/internal/stored"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
 )
 
@@ -172,6 +173,8 @@ func sniffText(head []byte) (kind string, err error) {
 	// The head may end inside a character, which does not matter here.
 	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head)))
 	switch {
+	case stored.Sniff(text):
+		return storedKind, nil
 	case keylog.Sniff(text):
 		return keysKind, nil
 	case IsReport(text):

@@ -9,7 +9,10 @@ import (
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
+	"github.com/calltrace/calltrace/decode/internal/stored"
+	"github.com/calltrace/calltrace/decode/internal/textfile"
 )
 
 func (t *Trace) unreadable(path string, err error) {
@@ -68,6 +71,7 @@ func (t *Trace) loadKeys() {
 			return
 		}
 		followed[filepath.Clean(path)] = true
+		t.keyLogs = append(t.keyLogs, path)
 		// A live client may not have written its first key yet.
 		if err := t.keys.Follow(path, t.note); err != nil && needed && (!t.live || !os.IsNotExist(err)) {
 			t.unreadable(path, err)
@@ -109,6 +113,25 @@ func (t *Trace) openCaptures() {
 		if in.pipe == nil {
 			in.prime()
 		}
+	}
+}
+
+func (t *Trace) openStored() {
+	// A stored trace only says that a call's key was known. Its stand-in must never meet a packet's bytes.
+	keys := t.keys
+	if slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == captureKind }) {
+		keys = keylog.New()
+	}
+	for _, in := range t.inputs {
+		if in.kind != storedKind {
+			continue
+		}
+		source, err := stored.Open(in.path, textfile.NewReader(in.reader), keys, sink{t, in})
+		if err != nil {
+			t.unreadable(in.path, err)
+			continue
+		}
+		in.source = source
 	}
 }
 

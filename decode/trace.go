@@ -37,6 +37,7 @@ type Trace struct {
 	keys     *keylog.Log
 	captures *capture.Decoder
 	inputs   []*input
+	keyLogs  []string
 	notes    []Note
 
 	live        bool
@@ -58,6 +59,7 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	}
 	t.loadKeys()
 	t.openCaptures()
+	t.openStored()
 	t.openLogs()
 	return t
 }
@@ -68,6 +70,16 @@ func (t *Trace) Close() {
 	for _, in := range t.inputs {
 		in.close()
 	}
+}
+
+// Reads reports whether a file is, under whatever name, one of the trace's inputs or key logs.
+func (t *Trace) Reads(path string) bool {
+	file, err := os.Stat(path)
+	same := func(other string) bool {
+		info, otherErr := os.Stat(other)
+		return err == nil && otherErr == nil && os.SameFile(file, info)
+	}
+	return slices.ContainsFunc(t.keyLogs, same) || slices.ContainsFunc(t.inputs, func(in *input) bool { return same(in.path) })
 }
 
 // Live reports whether an input is a pipe, and so may never end.

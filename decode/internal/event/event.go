@@ -17,6 +17,8 @@ const (
 	Tick Kind = iota
 	// Idle says that a live input has been waited for, and wall-clock time has passed. Time is not set.
 	Idle
+	// Omitted stands for other calls that were left out of a stored trace. It sets Omission alone.
+	Omitted
 
 	// Stanza is a stanza that may concern a call. It sets Conn, Dir and Node.
 	Stanza
@@ -95,6 +97,16 @@ type Event struct {
 	Reason string // why a Gap is there, as a clause: "1448 bytes are missing from the capture"
 
 	Packet Packet
+
+	Omission *Omission
+}
+
+// An Omission is what a call's verdict takes from the other calls of its trace.
+type Omission struct {
+	// Packets is true when the capture held packets of some call.
+	Packets bool
+	// CallIDs are those that the client derived this call's SSRCs from by mistake.
+	CallIDs []string
 }
 
 // Blind is a set of things that a source cannot show. Rules that need one of them are skipped.

@@ -181,7 +181,17 @@ func (r *Redactor) Note(note decode.Note) decode.Note {
 	return note
 }
 
+// hostName is the name that a note gives after a server's address.
+var hostName = regexp.MustCompile(`(:\d+ \()([^ ()]+)\)`)
+
 func (r *Redactor) note(note string) string {
+	note = hostName.ReplaceAllStringFunc(note, func(found string) string {
+		parts := hostName.FindStringSubmatch(found)
+		if host, _, _ := strings.Cut(parts[2], ":"); strings.HasSuffix(host, ".whatsapp.com") || strings.HasSuffix(host, ".whatsapp.net") {
+			return found
+		}
+		return parts[1] + r.value(parts[2]) + ")"
+	})
 	if path, rest, found := strings.Cut(note, ": "); found && r.paths[path] != "" {
 		return r.paths[path] + ": " + r.scrub(rest, wary)
 	}
