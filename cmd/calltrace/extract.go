@@ -1,0 +1,60 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/calltrace/calltrace/render"
+)
+
+type extractFlags struct {
+	input  inputFlags
+	output string
+	render.ExtractOptions
+}
+
+func newExtract() *cobra.Command {
+	var f extractFlags
+	cmd := &cobra.Command{
+		Use:   "extract INPUT... -o FILE",
+		Short: "Write one call to a small capture or trace, to share",
+		Long: `Extract writes one call to a file that calltrace reads with no other. The file's name picks its format:
+
+  .pcapng  the call's packets, the keys that open them, and its findings as packet comments.
+           It opens in Wireshark. Its Noise keys also open everything else on the call's connection.
+  .jsonl   the call's decoded events, with no key, token or <enc> body. With --redact it holds
+           no identity either, and can go into a public bug report.`,
+		Example: `  calltrace extract capture.pcap --keylog keys.log --call 7CA1 -o call.pcapng
+  calltrace extract capture.pcap client.log --call 7CA1 --redact -o call.jsonl
+  calltrace extract phone.pcap --call '#2' -o call.pcapng`,
+		Args: needInputs,
+		RunE: f.run,
+	}
+	f.input.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVarP(&f.output, "output", "o", "", "write to `FILE`, a .pcapng or a .jsonl")
+	flags.StringVar(&f.Call, "call", "", "the call whose call-id starts with `ID`, or whose number is '#2' (default: the only one)")
+	flags.BoolVar(&f.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins (.jsonl only)")
+	// This fails only for a flag that does not exist.
+	_ = cmd.MarkFlagFilename("output", "pcapng", "jsonl")
+	return cmd
+}
+
+func (f *extractFlags) run(cmd *cobra.Command, paths []string) (err error) {
+	if f.output == "" {
+		return errors.New("name the file to write, as in -o call.pcapng or -o call.jsonl")
+	}
+	if f.Input, err = f.input.options(cmd); err != nil {
+		return err
+	}
+	result, err := render.Extract(cmd.Context(), paths, f.output, f.ExtractOptions)
+	for _, warning := range result.Warnings {
+		complain("warning: " + warning)
+	}
+	if err == nil {
+		_, err = fmt.Println("Wrote", render.Printable(result.Summary))
+	}
+	return err
+}

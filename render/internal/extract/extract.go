@@ -1,0 +1,182 @@
+// Package extract writes one call of a trace to a file of its own: a capture with its keys, or
+// decoded events with no secret.
+package extract
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/render/internal/survey"
+	"github.com/calltrace/calltrace/rules"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// maxKept is how many calls are kept while it is not known which is wanted. Past it, the trace is read once more.
+const maxKept = 64
+
+// Options are the choices of an extract.
+type Options struct {
+	// Input says how to read the trace.
+	Input decode.Options
+	// Call is the start of a call-id, or a call's number as in "#2". It can be empty for a trace of one call.
+	Call string
+	// Redact replaces identities with stand-ins, which only a .jsonl can hold.
+	Redact bool
+}
+
+// A Result says what was written.
+type Result struct {
+	// Summary is one line.
+	Summary string
+	// Warnings are what to know before sharing the file, and the problems with the inputs.
+	Warnings []string
+}
+
+// A job is one extract, once its call is known.
+type job struct {
+	Options
+	Result
+	paths  []string
+	trace  *decode.Trace
+	survey *survey.Survey
+	// chosen and calls are the same calls, as the survey and as the rules see them.
+	chosen []*survey.Call
+	calls  []*correlate.Call
+}
+
+var errInterrupted = errors.New("interrupted; nothing was written")
+
+// Write extracts a call to output, whose extension picks the format. It leaves a whole file or none.
+func Write(ctx context.Context, paths []string, output string, opts Options) (Result, error) {
+	j := &job{Options: opts, paths: paths}
+	err := j.run(ctx, output)
+	if err != nil && ctx.Err() != nil {
+		err = errInterrupted
+	}
+	return j.Result, err
+}
+
+func (j *job) run(ctx context.Context, output string) error {
+	write := j.writeEvents
+	switch extension := strings.ToLower(filepath.Ext(output)); {
+	case extension == ".pcapng" && j.Redact:
+		return errors.New("a .pcapng cannot be redacted: identities are inside its encrypted packets, and its keys and SSRCs are derived from them; write a .jsonl instead")
+	case extension == ".pcapng":
+		write = j.writeCapture
+	case extension != ".jsonl":
+		return fmt.Errorf("%s: the name of the output must end in .pcapng (packets and their keys) or .jsonl (decoded events, no secrets)", output)
+	}
+	if !survey.Rereadable(slices.Concat(j.paths, j.Input.KeyLogs)...) {
+		return errors.New("extract reads its inputs more than once, so it cannot read standard input or a pipe; save that to a file first")
+	}
+	j.trace = decode.Open(ctx, j.paths, j.Input)
+	defer j.trace.Close()
+	if j.trace.Reads(output) {
+		return fmt.Errorf("%s is one of the inputs, and is not overwritten", output)
+	}
+	if err := j.choose(ctx); err != nil {
+		return err
+	}
+	return write(ctx, output)
+}
+
+func (j *job) choose(ctx context.Context) (err error) {
+	kept := map[int]*correlate.Call{}
+	entries := map[*survey.Call]int{}
+	j.survey = survey.Take(j.trace, func(call *correlate.Call, entry *survey.Call) {
+		entries[entry] = call.Order
+		if len(kept) < maxKept && (strings.HasPrefix(j.Call, "#") || survey.HasPrefix(call.ID, j.Call)) {
+			kept[call.Order] = call
+		}
+	})
+	for _, note := range j.trace.Notes() {
+		if note.Kind == decode.Damage {
+			j.Warnings = append(j.Warnings, note.String())
+		}
+	}
+	if err := errors.Join(ctx.Err(), j.trace.Err()); err != nil {
+		return err
+	}
+	if j.chosen, err = j.survey.One(j.Call); err != nil {
+		return err
+	}
+	orderIs := func(order int) func(*survey.Call) bool {
+		return func(c *survey.Call) bool { return entries[c] == order }
+	}
+	if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return kept[entries[c]] == nil }) {
+		again := decode.Open(ctx, j.paths, j.Input)
+		defer again.Close()
+		for call := range correlate.Calls(again, correlate.Options{}) {
+			if slices.ContainsFunc(j.chosen, orderIs(call.Order)) {
+				kept[call.Order] = call
+			}
+		}
+	}
+	for _, c := range j.chosen {
+		if kept[entries[c]] == nil {
+			return errors.New("the inputs changed while they were read")
+		}
+		j.calls = append(j.calls, kept[entries[c]])
+	}
+	return nil
+}
+
+// subject names what is extracted, for the summary.
+func (j *job) subject() string {
+	switch first := j.chosen[0]; {
+	case first.ID == "":
+		return "call " + first.Label()
+	case len(j.chosen) > 1:
+		return fmt.Sprintf("the %d calls with call-id %s", len(j.chosen), first.ID)
+	}
+	return "call " + j.chosen[0].ID
+}
+
+func judge(call *correlate.Call) (*timeline.Timeline, rules.Verdict) {
+	t := timeline.Build(call)
+	return t, rules.Check(t, rules.Options{})
+}
+
+// gist is the outcome and the findings of calls, in words.
+func gist(calls []*correlate.Call) string {
+	var gists []string
+	for _, call := range calls {
+		t, verdict := judge(call)
+		var findings []string
+		for _, f := range verdict.Findings {
+			findings = append(findings, fmt.Sprintf("%s[%s]", f.Severity, f.Rule))
+		}
+		slices.Sort(findings)
+		if len(findings) == 0 {
+			findings = []string{"no finding"}
+		}
+		gists = append(gists, string(t.Outcome)+" with "+strings.Join(findings, ", "))
+	}
+	if len(gists) == 0 {
+		return "no such call"
+	}
+	return strings.Join(gists, " and ")
+}
+
+// difference analyzes a file as its recipient would, and says how the verdict differs, or returns "".
+func (j *job) difference(ctx context.Context, path string) string {
+	trace := decode.Open(ctx, []string{path}, decode.Options{})
+	defer trace.Close()
+	var calls []*correlate.Call
+	for call := range correlate.Calls(trace, correlate.Options{}) {
+		if call.ID == j.chosen[0].ID && !call.Stray {
+			calls = append(calls, call)
+		}
+	}
+	slices.SortFunc(calls, func(a, b *correlate.Call) int { return a.Order - b.Order })
+	if got, want := gist(calls), gist(j.calls); got != want {
+		return fmt.Sprintf("read alone, the file gives %s, where the whole trace gives %s", got, want)
+	}
+	return ""
+}

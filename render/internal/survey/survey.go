@@ -1,0 +1,211 @@
+// Package survey reads a trace once to learn which call each event ends up in. That is not known
+// as an event passes: a data channel is guessed at until it shows its token, and packets can come
+// before the stanzas that claim them. A second reading gives the same events, and asks the survey.
+package survey
+
+import (
+	"cmp"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+)
+
+// A Call is what is remembered of a call.
+type Call struct {
+	ID string
+	// Number is its place in the table that analyze prints, or 0 for the holder of stray stanzas.
+	Number int
+	// First and Last are the serial numbers, from 1, of its first event and of the one that closed it.
+	First, Last int
+	// Closed is the trace's time when it was closed, or zero if the trace ended first.
+	Closed time.Time
+
+	order int
+	stray bool
+	// media is one of the flows that the call was judged by.
+	media *decode.Flow
+}
+
+// A Track is one signalling connection or one flow.
+type Track struct {
+	Conn *decode.Conn
+	Flow *decode.Flow
+	// Start and End are the times of its first and last event.
+	Start, End time.Time
+	Runs       []Run
+
+	// claims lists the calls that ended with the flow as one of their paths.
+	claims []*Call
+}
+
+// A Run is consecutive events of one call on a Track. Call is nil if they came to nothing.
+type Run struct {
+	Call       *Call
+	Start, End time.Time
+	first      int
+}
+
+// A Survey knows the calls of one trace.
+type Survey struct {
+	// Calls are in the order of their numbers.
+	Calls  []*Call
+	Tracks []*Track
+}
+
+// Rereadable reports whether files can be read twice, which standard input and pipes cannot.
+func Rereadable(paths ...string) bool {
+	return !slices.ContainsFunc(paths, func(path string) bool {
+		info, err := os.Stat(path)
+		return path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir()
+	})
+}
+
+// Take reads a trace to its end, and shows visit each call once it is over.
+func Take(trace *decode.Trace, visit func(*correlate.Call, *Call)) *Survey {
+	s := &Survey{}
+	var reading Reading
+	var now time.Time
+	open := map[*correlate.Call]*Call{}
+	entry := func(call *correlate.Call) *Call {
+		if open[call] == nil {
+			open[call] = &Call{}
+		}
+		return open[call]
+	}
+	var closing []*Call
+	observe := func(ev *decode.Event, call *correlate.Call) {
+		now = cmp.Or(ev.Time, now)
+		for _, c := range closing {
+			c.Closed = now
+		}
+		closing = nil
+		index := reading.advance(ev)
+		if index < 0 {
+			return
+		}
+		if index == len(s.Tracks) {
+			key := carrierOf(ev)
+			s.Tracks = append(s.Tracks, &Track{Conn: key.conn, Flow: key.flow, Start: ev.Time})
+		}
+		if s.Tracks[index].End = ev.Time; call != nil {
+			s.Tracks[index].add(entry(call), reading.Serial, ev.Time)
+		}
+	}
+	for call := range correlate.Calls(trace, correlate.Options{Observe: observe}) {
+		c := entry(call)
+		delete(open, call)
+		c.ID, c.order, c.stray, c.Last = call.ID, call.Order, call.Stray, reading.Serial+1
+		if call.Media != nil {
+			for _, path := range call.Media.Paths {
+				track := s.Tracks[reading.tracks[carrier{flow: path.Flow}]]
+				track.claims, c.media = append(track.claims, c), path.Flow
+			}
+		}
+		if closing = append(closing, c); !c.stray {
+			s.Calls = append(s.Calls, c)
+		}
+		visit(call, c)
+	}
+	slices.SortFunc(s.Calls, func(a, b *Call) int { return cmp.Compare(a.order, b.order) })
+	for i, c := range s.Calls {
+		c.Number = i + 1
+	}
+	for _, track := range s.Tracks {
+		track.settle()
+	}
+	return s
+}
+
+func (t *Track) add(c *Call, serial int, at time.Time) {
+	if len(t.Runs) == 0 || t.Runs[len(t.Runs)-1].Call != c {
+		t.Runs = append(t.Runs, Run{Call: c, Start: at, first: serial})
+	}
+	t.Runs[len(t.Runs)-1].End = at
+}
+
+// settle hands each run whose call gave up the flow to the call that took it over.
+func (t *Track) settle() {
+	claimed, seen := map[*Call]bool{}, map[*Call]bool{}
+	for _, run := range t.Runs {
+		seen[run.Call] = true
+	}
+	// A call that claims the flow and saw none of it adopted it after its last packet.
+	var adopter, next *Call
+	for _, c := range t.claims {
+		if claimed[c] = true; !seen[c] {
+			adopter = c
+		}
+	}
+	for i := range slices.Backward(t.Runs) {
+		run := &t.Runs[i]
+		// Where a log and a capture both show a call's packets, it is judged by one and keeps the other.
+		spare := t.Flow != nil && run.Call.media != nil && run.Call.media.Logged != t.Flow.Logged
+		if t.Flow != nil && !claimed[run.Call] && !spare {
+			run.Call = cmp.Or(adopter, next)
+		}
+		if next = run.Call; next != nil && (next.First == 0 || run.first < next.First) {
+			next.First = run.first
+		}
+	}
+}
+
+// Carries reports whether one of the calls has events on the track.
+func (t *Track) Carries(calls []*Call) bool {
+	return slices.ContainsFunc(t.Runs, func(run Run) bool { return slices.Contains(calls, run.Call) })
+}
+
+type carrier struct {
+	conn *decode.Conn
+	flow *decode.Flow
+}
+
+func carrierOf(ev *decode.Event) carrier {
+	if ev.Kind.IsPacket() {
+		return carrier{flow: ev.Packet.Flow}
+	}
+	return carrier{conn: ev.Conn}
+}
+
+// A Reading follows one pass over a trace. The zero value is at its start.
+type Reading struct {
+	// Serial counts the events so far.
+	Serial int
+	tracks map[carrier]int
+}
+
+// advance returns the index of an event's track, or -1.
+func (r *Reading) advance(ev *decode.Event) int {
+	r.Serial++
+	key := carrierOf(ev)
+	if key == (carrier{}) {
+		return -1
+	}
+	index, known := r.tracks[key]
+	if !known {
+		if r.tracks == nil {
+			r.tracks = map[carrier]int{}
+		}
+		index = len(r.tracks)
+		r.tracks[key] = index
+	}
+	return index
+}
+
+// Place takes each event of a later reading, with the call that Observe gave, and returns its track
+// and the call that it ends up in. Either can be nil.
+func (s *Survey) Place(r *Reading, ev *decode.Event, observed *correlate.Call) (*Track, *Call) {
+	index := r.advance(ev)
+	// A file that is still being written can hold more than it did.
+	if index < 0 || index >= len(s.Tracks) {
+		return nil, nil
+	}
+	track := s.Tracks[index]
+	after, _ := slices.BinarySearchFunc(track.Runs, r.Serial+1, func(run Run, serial int) int { return cmp.Compare(run.first, serial) })
+	if observed == nil || after == 0 {
+		return track, nil
+	}
+	return track, track.Runs[after-1].Call
+}
