@@ -9,7 +9,7 @@ const (
 
 // A Diff is the comparison of two client builds. As JSON it is the output of `calltrace diff`.
 type Diff struct {
-	// Verdict is the worst of those of Pairs and Unpaired.
+	// Verdict is the worst of those of Pairs, Unpaired and Outside.
 	Verdict string `json:"verdict"`
 	// Summary gives the reason for the verdict in one sentence.
 	Summary    string     `json:"summary"`
@@ -20,6 +20,8 @@ type Diff struct {
 	// Pairs are in the order of the old side's calls.
 	Pairs    []*Pair    `json:"pairs"`
 	Unpaired []Unpaired `json:"unpaired"`
+	// Outside holds the new and the fixed findings that belong to no call.
+	Outside []Change `json:"outside_calls"`
 }
 
 // A Side is what one build was seen to do.
@@ -37,7 +39,7 @@ type Thresholds struct {
 	Time   Millis  `json:"time_ms"`
 	Jitter Millis  `json:"jitter_ms"`
 	Loss   float64 `json:"loss_percent"`
-	// Relative is the margin that every measure must pass too, in percent of its old value.
+	// Relative is the margin that every measure must pass too, in percent of the smaller value.
 	Relative float64 `json:"relative_percent"`
 }
 
@@ -53,6 +55,8 @@ type Pair struct {
 	Parting *Parting `json:"parting"`
 	// Changes are ordered by Kind, and then as they happened.
 	Changes []Change `json:"changes"`
+	// Standing holds the findings that both builds have, with the status and the verdict "same".
+	Standing []Change `json:"standing"`
 	// Measures holds all that both sides show, whether or not a threshold was passed.
 	Measures []Measure `json:"measures"`
 	// NotCompared says, in a phrase each, what one side's input cannot show.

@@ -1,0 +1,225 @@
+package decode
+
+import (
+	"context"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+// rotationGap is the longest pause between two files of one capture.
+const rotationGap = time.Minute
+
+// A piece is a capture, a log or the files of a diagnostics folder, as it reads on its own.
+type piece struct {
+	paths []string
+	// folder and stem say where it lies. A diagnostics folder lies in its parent.
+	folder, stem string
+	captured     bool
+	start, end   time.Time
+	// calls has the call-ids in its stanzas, each with whether the offer is there too.
+	calls map[string]bool
+	// joined leads to the piece that stands for its trace.
+	joined *piece
+}
+
+// Split sorts the files of a folder into separate traces, each a list of paths for Open. A capture
+// and a log are one trace if they show the same call, as are the parts of a rotated file; other
+// runs stay apart even if they overlap in time. Key logs go with the traces in their own folder, or
+// with all if they lie elsewhere. Files that are no trace are left out. It reads each file once.
+func Split(ctx context.Context, files []string, opts Options) [][]string {
+	opts.Progress = nil
+	kinds := map[string]string{}
+	inhabited := map[string]bool{}
+	var keyLogs, others []string
+	for _, file := range files {
+		switch kinds[file] = kindInFolder(file); kinds[file] {
+		case "":
+		case keysKind:
+			keyLogs = append(keyLogs, file)
+		default:
+			others = append(others, file)
+			inhabited[filepath.Dir(file)] = inhabited[filepath.Dir(file)] || kinds[file] == captureKind
+		}
+	}
+	withKeys := func(paths []string) []string {
+		return slices.Concat(paths, slices.DeleteFunc(slices.Clone(keyLogs), func(keyLog string) bool {
+			folder := filepath.Dir(keyLog)
+			return inhabited[folder] && !slices.ContainsFunc(paths, func(path string) bool { return within(folder, path) })
+		}))
+	}
+	pieces := piecesOf(others, func(paths ...string) (*piece, []Input) {
+		if kinds[paths[0]] != logKind && len(others) == 1 {
+			return &piece{paths: paths}, nil
+		}
+		return survey(ctx, paths, withKeys(paths), kinds[paths[0]], opts)
+	})
+	joinPieces(pieces)
+
+	var traces [][]string
+	index := map[*piece]int{}
+	for _, p := range pieces {
+		if _, found := index[p.root()]; !found {
+			index[p.root()], traces = len(traces), append(traces, nil)
+		}
+		traces[index[p.root()]] = append(traces[index[p.root()]], p.paths...)
+	}
+	for i := range traces {
+		traces[i] = withKeys(traces[i])
+	}
+	return traces
+}
+
+func within(folder, path string) bool {
+	rest, err := filepath.Rel(folder, path)
+	return err == nil && filepath.IsLocal(rest)
+}
+
+// kindInFolder has a file that cannot be opened pass for a capture, so that Open names it.
+func kindInFolder(path string) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return captureKind
+	}
+	_ = file.Close() // only opened
+	return kindOf(path)
+}
+
+// piecesOf surveys each file, and the JSON lines of a folder together in case they are diagnostics.
+func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*piece {
+	isLines := func(file string) bool { return strings.HasSuffix(strings.TrimSuffix(file, ".gz"), ".jsonl") }
+	lines := map[string][]string{}
+	for _, file := range files {
+		if isLines(file) {
+			lines[filepath.Dir(file)] = append(lines[filepath.Dir(file)], file)
+		}
+	}
+	var pieces []*piece
+	diagnostics := map[string]bool{}
+	for _, file := range files {
+		folder := filepath.Dir(file)
+		if group := lines[folder]; len(group) > 1 && group[0] == file {
+			p, inputs := read(group...)
+			if slices.ContainsFunc(inputs, func(in Input) bool { return strings.HasSuffix(in.Format, " diag") }) {
+				p.folder, p.stem = filepath.Dir(folder), filepath.Base(folder)
+				pieces, diagnostics[folder] = append(pieces, p), true
+			}
+		}
+		if diagnostics[folder] && isLines(file) {
+			continue
+		}
+		if p, _ := read(file); len(p.paths) > 0 {
+			pieces = append(pieces, p)
+		}
+	}
+	return pieces
+}
+
+func survey(ctx context.Context, files, withKeys []string, kind string, opts Options) (*piece, []Input) {
+	name := strings.TrimSuffix(filepath.Base(files[0]), ".gz")
+	p := &piece{
+		folder: filepath.Dir(files[0]), stem: strings.TrimSuffix(name, filepath.Ext(name)),
+		captured: kind == captureKind, calls: map[string]bool{},
+	}
+	trace := Open(ctx, withKeys, opts)
+	defer trace.Close()
+	for ev := range trace.Events() {
+		if ev.Kind != Stanza || ev.Node.Tag != "call" {
+			continue
+		}
+		for _, action := range ev.Node.Children {
+			if id := action.Attr("call-id"); id != "" {
+				p.calls[id] = p.calls[id] || strings.HasPrefix(action.Tag, "offer")
+			}
+		}
+	}
+	inputs := trace.Inputs()
+	for _, in := range inputs {
+		p.paths = append(p.paths, in.Path)
+		if p.start.IsZero() || !in.Start.IsZero() && in.Start.Before(p.start) {
+			p.start = in.Start
+		}
+		if in.End.After(p.end) {
+			p.end = in.End
+		}
+	}
+	if p.captured {
+		p.paths = files // even if it is damaged, which must be said
+	}
+	return p, inputs
+}
+
+func (p *piece) root() *piece {
+	for p.joined != nil {
+		p = p.joined
+	}
+	return p
+}
+
+func joinPieces(pieces []*piece) {
+	showing := map[string][]*piece{}
+	for _, p := range pieces {
+		for id := range p.calls {
+			showing[id] = append(showing[id], p)
+		}
+	}
+	for _, p := range pieces {
+		for _, id := range slices.Sorted(maps.Keys(p.calls)) {
+			p.joinNearest(showing[id], func(other *piece) bool {
+				return !p.captured && other.captured || !p.calls[id] && other.calls[id] && p.captured == other.captured
+			})
+		}
+		if p.captured && len(p.calls) == 0 {
+			p.joinUnkeyed(pieces)
+		}
+	}
+}
+
+// joinUnkeyed finds the rest of a capture that shows no stanza: its log, or the file before it.
+func (p *piece) joinUnkeyed(pieces []*piece) {
+	isLog := func(other *piece) bool { return !other.captured && len(other.calls) > 0 }
+	beside := slices.DeleteFunc(slices.Clone(pieces), func(other *piece) bool { return other.folder != p.folder || !isLog(other) })
+	// A log may have no date, or another clock, so its place says more than its time.
+	_ = p.joinNearest(beside, func(log *piece) bool { return log.stem == p.stem || len(beside) == 1 }) ||
+		p.joinNearest(pieces, func(other *piece) bool {
+			return isLog(other) && (other.folder == p.folder || other.stem == p.stem && len(beside) == 0) &&
+				other.start.Before(p.end) && p.start.Before(other.end)
+		}) ||
+		p.joinNearest(pieces, func(other *piece) bool {
+			gap := p.start.Sub(other.end)
+			return other.captured && other.folder == p.folder && gap >= 0 && gap <= rotationGap
+		})
+}
+
+// joinNearest joins p to those of the fitting candidates that lie nearest to it, and reports whether there was one.
+func (p *piece) joinNearest(candidates []*piece, fits func(*piece) bool) bool {
+	var nearest []*piece
+	best := 0
+	for _, other := range candidates {
+		if other == p || !fits(other) {
+			continue
+		}
+		score := 1
+		if other.folder == p.folder {
+			score += 2
+		}
+		if other.stem == p.stem {
+			score++
+		}
+		if score > best {
+			nearest, best = nil, score
+		}
+		if score == best {
+			nearest = append(nearest, other)
+		}
+	}
+	for _, other := range nearest {
+		if a, b := p.root(), other.root(); a != b {
+			a.joined = b
+		}
+	}
+	return best > 0
+}

@@ -1,0 +1,79 @@
+package compare
+
+import (
+	"strings"
+
+	"github.com/calltrace/calltrace/decode"
+)
+
+// A cast knows who plays which part in one call, so that identities can be compared as roles.
+type cast struct {
+	run *Run
+	// offerer sent the offer of an incoming call, and answerer the accept of an outgoing one.
+	offerer, answerer string
+	// parts gives the role of each account that took part.
+	parts map[decode.JID]string
+}
+
+func castOf(r *Run) *cast {
+	c := &cast{run: r, parts: map[decode.JID]string{}}
+	for _, s := range r.Steps {
+		if s.Tag != "call" && s.Tag != "receipt" || s.JID == "" {
+			continue
+		}
+		c.parts[decode.ParseJID(s.JID).Account()] = s.Role
+		switch {
+		case s.Sent || s.Tag != "call":
+		case c.offerer == "" && strings.HasPrefix(s.Action, "offer"):
+			c.offerer = s.JID
+		case c.answerer == "" && s.Action == "accept":
+			c.answerer = s.JID
+		}
+	}
+	return c
+}
+
+// role spells a JID by its part in the call: "{callee}:{device}@lid". What a client chooses stays
+// visible: the address space, and whether it names an account or a device.
+func (c *cast) role(attr, value string, sentEnvelope bool) string {
+	jid, incoming := decode.ParseJID(value), c.run.Direction == "incoming"
+	switch {
+	case incoming && attr == "call-creator" && value == c.run.Creator:
+		return "{creator}"
+	case incoming && attr != "call-creator" && jid.String() == c.offerer:
+		return "{caller}"
+	case !jid.IsUser() && jid.User == "":
+		return value
+	case !jid.IsUser():
+		return masked + "@" + jid.Server
+	}
+	device := ""
+	switch {
+	case jid.Device == 0:
+	case jid.String() == c.answerer:
+		device = ":{answering device}"
+	default:
+		device = ":{device}"
+	}
+	return "{" + c.part(attr, jid, sentEnvelope) + "}" + device + "@" + jid.Server
+}
+
+// part does not lean on Run.Client where it can help it, since not every input shows that.
+func (c *cast) part(attr string, jid decode.JID, sentEnvelope bool) string {
+	role, known := c.parts[jid.Account()]
+	switch {
+	case sentEnvelope && attr == "from", role == "sibling":
+		return "self"
+	case known:
+		return role
+	case attr == "call-creator" && c.run.Direction == "outgoing":
+		return "self"
+	case c.run.Group:
+		return "participant"
+	case jid.Account() == decode.ParseJID(c.run.Client).Account():
+		return "self"
+	case c.run.Direction == "incoming":
+		return "caller"
+	}
+	return "callee"
+}
