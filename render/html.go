@@ -35,8 +35,6 @@ func (f *htmlFormat) finish(report *model.Report, _ []string) error {
 	if err := f.calls.drain(f.w, func(i int, _ html.Entry) { _, _ = f.w.WriteString(html.Section(i)) }); err != nil {
 		return err
 	}
-	if err := html.End(f.w); err != nil {
-		return err
-	}
+	_, _ = f.w.WriteString(html.End)
 	return f.w.Flush()
 }

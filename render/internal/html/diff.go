@@ -47,9 +47,7 @@ func Diff(w io.Writer, d *model.Diff) error {
 			return err
 		}
 	}
-	if err := End(page); err != nil {
-		return err
-	}
+	_, _ = page.WriteString(End)
 	return page.Flush()
 }
 
@@ -61,7 +59,7 @@ func diffViewOf(d *model.Diff) diffView {
 		for _, run := range runs {
 			ids = append(ids, run.CallID)
 		}
-		s.Number, s.Terms = len(view.Scenarios)+1, phrase(" ", append(ids, terms...)...)
+		s.Number, s.Terms = len(view.Scenarios)+1, phrase(append(ids, terms...)...)
 		view.Scenarios, verdicts = append(view.Scenarios, s), append(verdicts, s.Verdict)
 	}
 	for _, pair := range d.Pairs {

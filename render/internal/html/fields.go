@@ -57,7 +57,7 @@ func relayFields(call *model.Call, relay model.Relay) []field {
 	return []field{
 		{Name: "Relay", Value: relay.Name},
 		{Name: "Address", Value: relay.Address},
-		{Name: "State", Value: relayState(call, relay), Bad: relay.ErrorCode != 0 || relay.Contacted && !relay.Answered},
+		{Name: "State", Value: call.RelayState(relay), Bad: relay.ErrorCode != 0 || relay.Contacted && !relay.Answered},
 		{Name: "Transport", Value: relay.Transport},
 		{Name: "Round trip", Value: span(relay.RoundTrip)},
 		{Name: "Client said", Value: span(relay.ClientLatency)},
@@ -65,24 +65,6 @@ func relayFields(call *model.Call, relay model.Relay) []field {
 		{Name: "Integrity", Value: relay.Integrity, Bad: relay.Integrity == "bad"},
 		{Name: "Joined by", Value: relay.JoinedBy},
 	}
-}
-
-func relayState(call *model.Call, relay model.Relay) string {
-	switch {
-	case relay.ErrorCode != 0:
-		return fmt.Sprintf("refused (%d)", relay.ErrorCode)
-	case relay.Contacted && !relay.Answered:
-		return "no reply"
-	case relay.Carried:
-		return "carried media"
-	case relay.Contacted:
-		return "contacted"
-	case !relay.Offered:
-		return "not offered"
-	case call.Hides(model.NotShownPackets):
-		return "offered"
-	}
-	return "offered, unused"
 }
 
 func streamFields(call *model.Call, s model.Stream) []field {

@@ -47,7 +47,7 @@ func laneX(index int) int {
 func diagramOf(lanes []model.Lane) diagram {
 	d := diagram{Width: laneX(max(1, len(lanes)-1)) + laneMargin}
 	for i, l := range lanes {
-		d.Lanes = append(d.Lanes, lane{laneX(i), clip(l.Label, laneRunes), phrase(" ", l.Label, l.JID)})
+		d.Lanes = append(d.Lanes, lane{laneX(i), clip(l.Label, laneRunes), phrase(l.Label, l.JID)})
 	}
 	return d
 }

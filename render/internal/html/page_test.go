@@ -58,8 +58,7 @@ func reportOf(t testing.TB, report *model.Report, calls ...*model.Call) string {
 		page.WriteString(Section(i))
 		check(t, Call(&page, call))
 	}
-	check(t, End(&page))
-	return page.String()
+	return page.String() + End
 }
 
 func pageOf(t testing.TB, d *model.Diff) string {

@@ -14,6 +14,8 @@ const (
 	maxPlots = 16
 	// maxResumes bounds the pauses of inferred media that are marked. The ladder shows them all.
 	maxResumes = 6
+	// keepalivesStopped is longer than any client waits between two.
+	keepalivesStopped model.Millis = 5000
 	// shortestAxis keeps a call of one packet from filling the page with it.
 	shortestAxis model.Millis = 1000
 )
@@ -36,6 +38,8 @@ type keepalives struct {
 	// Path has a stroke for each keepalive, and Rest covers those that were counted but whose times were not kept.
 	Path string
 	Rest *band
+	// Stopped is the rest of the call, where they end well before it.
+	Stopped *band
 }
 
 // plotsOf returns nil where there is nothing to plot, or where an empty plot would claim too much.
@@ -112,7 +116,7 @@ func marksOf(call *model.Call) []mark {
 			add(i, "terminate")
 		case event.Name == "media resumes" && len(call.Streams) == 0 && resumes < maxResumes:
 			resumes++
-			add(i, phrase(" ", event.Direction, event.Name, event.Detail))
+			add(i, phrase(event.Direction, event.Name, event.Detail))
 		}
 	}
 	for i := range call.Findings {
@@ -147,7 +151,11 @@ func (p *plots) keepalives(call *model.Call, relay model.Relay) keepalives {
 		event := &call.Events[i]
 		if event.Kind == "keepalive" && isToRelay(event, relay) && event.Until != nil && *event.Until > last+notableSilence {
 			view.Rest = new(p.axis.band(last, *event.Until, "more keepalives"))
+			last = *event.Until
 		}
+	}
+	if end := p.talkEnd(call); relay.Carried && end-last >= keepalivesStopped {
+		view.Stopped = new(p.noneFor(last, end))
 	}
 	return view
 }

@@ -57,6 +57,18 @@ func TestPlotsOfMissingAndInferredStreams(t *testing.T) {
 	}
 }
 
+func TestKeepalivesShowWhereTheyStop(t *testing.T) {
+	if k := plotsOf(sample(t, "drops.pcapng")).Keepalives; len(k) != 1 || k[0].Stopped == nil || k[0].Stopped.Label != "none for 11.6 s" {
+		t.Errorf("drops: %+v", k)
+	}
+	// Of a long call only the first times are kept, which must not look like a stop.
+	long := sample(t, "one-way-audio.pcapng")
+	long.Relays[0].Keepalives = long.Relays[0].Keepalives[:2]
+	if k := plotsOf(long).Keepalives; len(k) != 1 || k[0].Stopped != nil || k[0].Rest == nil {
+		t.Errorf("long call: %+v", k)
+	}
+}
+
 func TestMarks(t *testing.T) {
 	var labels []string
 	for _, m := range plotsOf(sample(t, "drops.pcapng")).Marks {
@@ -82,6 +94,14 @@ func TestSteadyStreamEndsAtItsRate(t *testing.T) {
 	s := model.Stream{End: 1000, Series: &model.Series{Period: 500, Packets: []int{25, 25, 1}}}
 	if got, want := rates(s), []float64{50, 50, 52}; !slices.Equal(got, want) {
 		t.Errorf("rates = %v, want %v", got, want)
+	}
+}
+
+func TestBrokenHistoryIsNotPlotted(t *testing.T) {
+	call := sample(t, "healthy.pcapng")
+	call.Streams[0].Series.Jitter = nil
+	if tracks := plotsOf(call).Tracks; tracks[0].Rate != nil || tracks[1].Rate == nil {
+		t.Errorf("tracks = %+v, want only the second plotted", tracks)
 	}
 }
 

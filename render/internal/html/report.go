@@ -38,13 +38,13 @@ func EntryOf(call *model.Call) Entry {
 			entry.Warning = f.Message
 		}
 	}
-	entry.Terms = phrase(" ", terms...)
+	entry.Terms = phrase(terms...)
 	return entry
 }
 
-// phrase joins the parts that are not empty.
-func phrase(separator string, parts ...string) string {
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
+// phrase joins the parts that are not empty with spaces.
+func phrase(parts ...string) string {
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " ")
 }
 
 // A choice is one value that the list can be filtered by.
@@ -126,5 +126,5 @@ func Section(index int) string {
 	return fmt.Sprintf(`</section><section class="call" id="call-%d">`, index+1)
 }
 
-// End closes a report.
-func End(w io.Writer) error { return draw(w, "end", newShell("")) }
+// End closes the last section and the page.
+const End = "</section></main></body></html>\n"

@@ -91,7 +91,11 @@ func (p *plots) silence(list []band, from, to model.Millis) []band {
 	if to-from < notableSilence {
 		return list
 	}
-	return append(list, p.axis.band(from, to, "none for "+timeline.Span((to-from).Duration())))
+	return append(list, p.noneFor(from, to))
+}
+
+func (p *plots) noneFor(from, to model.Millis) band {
+	return p.axis.band(from, to, "none for "+timeline.Span((to-from).Duration()))
 }
 
 func (p *plots) stream(call *model.Call, s model.Stream) track {
@@ -99,13 +103,13 @@ func (p *plots) stream(call *model.Call, s model.Stream) track {
 	if s.Direction == "received" {
 		t.From = sender(call, s)
 	}
-	if s.Series == nil || len(s.Series.Packets) == 0 {
+	if !plottable(s) {
 		return t
 	}
 	// Streams of a kind share a scale, so that the two directions can be compared.
 	top := float64(leastRate)
 	for _, other := range call.Streams[:min(len(call.Streams), 4*maxPlots)] {
-		if other.Kind == s.Kind && other.Series != nil && len(other.Series.Packets) > 0 {
+		if other.Kind == s.Kind && plottable(other) {
 			top = max(top, slices.Max(rates(other)))
 		}
 	}
@@ -126,6 +130,12 @@ func (p *plots) stream(call *model.Call, s model.Stream) track {
 	}
 	t.Loss, t.Jitter = p.curve(s, loss, leastLoss), p.curve(s, jitter, leastJitter)
 	return t
+}
+
+// plottable reports whether a stream has a whole history, which one from a saved report may not.
+func plottable(s model.Stream) bool {
+	h := s.Series
+	return h != nil && h.Period > 0 && len(h.Packets) > 0 && len(h.Lost) == len(h.Packets) && len(h.Jitter) == len(h.Packets)
 }
 
 // sampleSpan is the stretch that a sample covers. The last ends with the stream's last packet.

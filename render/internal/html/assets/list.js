@@ -8,8 +8,9 @@ class CallList {
     this.current = -1;
     const list = document.getElementById("calls");
     if (list) this.listen(list);
+    if (this.sections.length === 0) return;
     addEventListener("hashchange", () => this.follow());
-    if (this.sections.length > 0 && !this.follow()) this.open(this.worst());
+    this.follow();
   }
 
   listen(list) {
@@ -52,6 +53,7 @@ class CallList {
         !words.every((word) => this.terms[i].includes(word));
     });
     const shown = this.shown();
+    document.getElementById("calls").classList.toggle("empty", shown.length === 0);
     document.getElementById("filter-count").value = `${shown.length} of ${this.links.length} shown`;
     tabTo(this.links, shown.includes(this.links[this.current]) ? this.links[this.current] : shown[0]);
   }
@@ -92,10 +94,9 @@ class CallList {
     const [, number, step] = /^call-(\d+)(?:-step-(\d+))?$/.exec(name) ?? [];
     const byID = (link) => name !== "" && link.dataset.terms.toLowerCase().startsWith(name);
     const index = number ? number - 1 : this.links.findIndex(byID);
-    if (!this.sections[index]) return false;
-    const ladder = this.open(index);
-    if (step) ladder.go(step, "center");
-    return true;
+    if (!this.sections[index]) this.open(this.worst());
+    else if (step) this.open(index).go(step, "center");
+    else this.open(index);
   }
 
   choose(link, method) {
@@ -125,4 +126,4 @@ class CallList {
 }
 
 document.documentElement.classList.add("js");
-new CallList();
+addEventListener("DOMContentLoaded", () => new CallList());
