@@ -10,7 +10,8 @@ const (
 	pipeChunk = 64 << 10
 	// pipeBacklog chunks are read ahead, so that tcpdump is not blocked while another input is awaited.
 	pipeBacklog = 128
-	idleAfter   = 500 * time.Millisecond
+	// idleAfter is time spent waiting, in one stretch or in many: a busy capture is never silent for long.
+	idleAfter = 500 * time.Millisecond
 )
 
 // pipeReader reads an input that can block for good. Unlike a plain Read it can be interrupted,
@@ -24,6 +25,7 @@ type pipeReader struct {
 
 	chunk, unread []byte
 	ended         bool
+	waited        time.Duration // since idle was last called
 }
 
 func newPipeReader(ctx context.Context, r io.Reader, idle func()) *pipeReader {
@@ -58,8 +60,11 @@ func (p *pipeReader) Read(buffer []byte) (int, error) {
 			return 0, p.ctx.Err()
 		case p.ended:
 			return 0, p.err
-		case !p.await(idleAfter):
+		case p.waited >= idleAfter:
+			p.waited = 0
 			p.idle()
+		default:
+			p.await(idleAfter - p.waited)
 		}
 	}
 	n := copy(buffer, p.unread)
@@ -72,6 +77,7 @@ func (p *pipeReader) await(limit time.Duration) bool {
 	if len(p.unread) > 0 || p.ended {
 		return true
 	}
+	defer func(from time.Time) { p.waited += time.Since(from) }(time.Now())
 	select {
 	case chunk, open := <-p.filled:
 		p.recycle()
