@@ -6,18 +6,20 @@ import (
 	"github.com/calltrace/calltrace/render/internal/model"
 )
 
-type ndjsonFormat struct{ w io.Writer }
+type ndjsonFormat struct {
+	rowFormat
+	w io.Writer
+}
 
-func startNDJSON(w io.Writer, _ Options) format { return ndjsonFormat{w} }
+func startNDJSON(w io.Writer, _ Options) format { return &ndjsonFormat{w: w} }
 
-func (ndjsonFormat) depth() model.Depth { return model.Summary }
+func (f *ndjsonFormat) call(call *model.Call) error { return writeLine(f.w, f.row(call)) }
 
-func (f ndjsonFormat) call(call *model.Call) error {
-	row, err := marshal(call, "", "")
+// writeLine writes a row at once and in one piece, for whoever follows a live run.
+func writeLine[Row callRow | errorRow](w io.Writer, row Row) error {
+	line, err := marshal(row, "", "")
 	if err == nil {
-		_, err = f.w.Write(append(row, '\n'))
+		_, err = w.Write(append(line, '\n'))
 	}
 	return err
 }
-
-func (ndjsonFormat) finish(*model.Report, []string) error { return nil }

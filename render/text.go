@@ -53,6 +53,30 @@ func (f *textFormat) call(call *model.Call) error {
 	return f.w.Flush()
 }
 
+// GoLive turns a text report to the order of Options.Live, and writes the calls that it has held back.
+// Other formats stay as they are.
+func (r *Report) GoLive() error {
+	f, isText := r.format.(*textFormat)
+	if !isText || f.opts.Live {
+		return nil
+	}
+	f.opts.Live = true
+	f.calls.summaries()
+	err := f.calls.drain(f.w, func(_ int, summary textSummary) {
+		f.page.Heading(summary.title)
+		f.flushPage()
+	})
+	if err != nil {
+		return err
+	}
+	// The closing table still needs their summaries.
+	f.calls = spool[textSummary]{pieces: f.calls.pieces}
+	for i := range f.calls.pieces {
+		f.calls.pieces[i].data = []byte{}
+	}
+	return f.w.Flush()
+}
+
 func (f *textFormat) finish(report *model.Report, unseen []string) error {
 	var entries []text.Entry
 	for _, summary := range f.calls.summaries() {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // --log-zone must work where the system has no zone database
@@ -80,6 +81,9 @@ func formatFlag(cmd *cobra.Command, format *string, choices []string) {
 func needInputs(cmd *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return errors.New("name a capture or a log, or - for standard input; see `" + cmd.CommandPath() + " --help`")
+	}
+	if slices.Contains(args, "-") && isTerminal(os.Stdin) {
+		return errors.New("- reads standard input, but nothing is piped in; try `tcpdump -U -w - | calltrace analyze -`")
 	}
 	return nil
 }

@@ -11,8 +11,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -44,7 +46,7 @@ func run() int {
 	err := newRoot().ExecuteContext(ctx)
 	var status exitStatus
 	switch {
-	case err == nil, errors.Is(err, syscall.EPIPE):
+	case err == nil, isClosedPipe(err):
 		return 0
 	case errors.As(err, &status):
 		return int(status)
@@ -57,15 +59,37 @@ func run() int {
 	return int(exitTrouble)
 }
 
+// isClosedPipe reports whether the reader of the output has gone, as head does when it has enough.
+func isClosedPipe(err error) bool {
+	if runtime.GOOS == "windows" {
+		const brokenPipe, noData, notConnected = syscall.Errno(109), syscall.Errno(232), syscall.Errno(233)
+		return errors.Is(err, brokenPipe) || errors.Is(err, noData) || errors.Is(err, notConnected)
+	}
+	return errors.Is(err, syscall.EPIPE)
+}
+
 // complain writes one line about a problem to standard error.
-func complain(problem string) { fmt.Fprintln(os.Stderr, "calltrace:", render.Printable(problem)) }
+func complain(problem string) { complainTo(os.Stderr, problem) }
+
+func complainTo(w io.Writer, problems ...string) {
+	for _, problem := range problems {
+		fmt.Fprintln(w, "calltrace:", render.Printable(problem))
+	}
+}
 
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "calltrace",
 		Short: "Find out why a WhatsApp call failed, from a packet capture or a client's log",
 		Example: `  calltrace analyze capture.pcap client.log
-  calltrace rules ack-missing`,
+  calltrace analyze --each captures/
+  tcpdump -U -w - | calltrace analyze - --keylog keys.log
+  calltrace diff samples/builds/v1 samples/builds/v2
+  calltrace dissect capture.pcap --keylog keys.log
+  calltrace extract capture.pcap --call 7CA1 -o call.pcapng
+  calltrace rules ack-missing
+  source <(calltrace completion bash)`,
+		Version:       fullVersion(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -74,7 +98,18 @@ func newRoot() *cobra.Command {
 	})
 	root.AddCommand(
 		newAnalyze(),
+		newDiff(),
+		newDissect(),
+		newExtract(),
 		newRules(),
 	)
+	root.SetVersionTemplate("calltrace {{.Version}}\n")
+	// Declared here so that it has no -v, which means --verbose to the commands.
+	root.Flags().Bool("version", false, "print the version")
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = `  source <(calltrace completion bash)
+  calltrace completion zsh > "${fpath[1]}/_calltrace"`
+	}
 	return root
 }
