@@ -12,7 +12,7 @@ import (
 // subject is the tag that the sentence names already.
 func describe(before, after *shape, subject string) string {
 	const listed = 3
-	phrases := differences(before, after, subject)
+	phrases := slices.Compact(differences(before, after, subject))
 	if more := len(phrases) - listed; more > 0 {
 		phrases = append(phrases[:listed], fmt.Sprintf("differs in %d more", more))
 	}
@@ -58,7 +58,7 @@ func childDifferences(before, after []*shape, subject, in string) []string {
 	var phrases []string
 	for i, j := range m.ofOld {
 		if j == none {
-			phrases = append(phrases, "lacks a <"+before[i].tag+">"+in)
+			phrases = append(phrases, "lacks <"+before[i].tag+">"+in)
 		}
 	}
 	last, reordered := none, false
@@ -105,6 +105,8 @@ func (s *step) noun() string {
 		return "ack of the " + s.request.noun()
 	case s.Tag == "receipt":
 		return strings.TrimSpace(s.Action + " receipt")
+	case s.Kind == "rtp" && s.Name == "direct":
+		return "media on a direct path"
 	case s.isPacket():
 		return s.Name + " packets"
 	}

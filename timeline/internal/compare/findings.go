@@ -174,8 +174,8 @@ func (p *pool) trend(was, is tally, rise float64) string {
 		return fixed
 	}
 	severity := severities[is.worst.Severity] - severities[was.worst.Severity]
-	if wording(is.worst) == wording(was.worst) {
-		severity = 0 // only one of the two was judged strictly
+	if wording(is.worst) == wording(was.worst) || is.in.Hides.Signalling != was.in.Hides.Signalling {
+		severity = 0 // only one of the two was judged strictly, or with the signalling in view
 	}
 	switch {
 	case severity > 0, rise >= shift, spread(is, was, p.old):

@@ -11,13 +11,15 @@ type cast struct {
 	run *Run
 	// offerer sent the offer of an incoming call, and answerer the accept of an outgoing one.
 	offerer, answerer string
+	// answered is the index of that accept.
+	answered int
 	// parts gives the role of each account that took part.
 	parts map[decode.JID]string
 }
 
 func castOf(r *Run) *cast {
 	c := &cast{run: r, parts: map[decode.JID]string{}}
-	for _, s := range r.Steps {
+	for i, s := range r.Steps {
 		if s.Tag != "call" && s.Tag != "receipt" || s.JID == "" {
 			continue
 		}
@@ -27,10 +29,29 @@ func castOf(r *Run) *cast {
 		case c.offerer == "" && strings.HasPrefix(s.Action, "offer"):
 			c.offerer = s.JID
 		case c.answerer == "" && s.Action == "accept":
-			c.answerer = s.JID
+			c.answerer, c.answered = s.JID, i
 		}
 	}
 	return c
+}
+
+// address spells the other party in the envelope of a step. Which of its devices that is, is the
+// other party's choice, so a JID that only follows that choice is spelled without the device.
+func (c *cast) address(s *step, value string) (spelled string, follows bool) {
+	jid := decode.ParseJID(value)
+	switch {
+	case !jid.IsUser():
+		return "", false
+	case !s.Sent:
+		return "{" + s.Role + "}", true
+	case jid.String() == c.offerer:
+		return "{caller}", true
+	case s.Request != nil && jid.String() == c.run.Steps[*s.Request].JID:
+		return "{sender}", true
+	case jid.String() == c.answerer && s.index > c.answered && c.run.Direction == "outgoing":
+		return "{answering device}", true
+	}
+	return "", false
 }
 
 // role spells a JID by its part in the call: "{callee}:{device}@lid". What a client chooses stays
@@ -46,16 +67,10 @@ func (c *cast) role(attr, value string, sentEnvelope bool) string {
 		return value
 	case !jid.IsUser():
 		return masked + "@" + jid.Server
-	}
-	device := ""
-	switch {
 	case jid.Device == 0:
-	case jid.String() == c.answerer:
-		device = ":{answering device}"
-	default:
-		device = ":{device}"
+		return "{" + c.part(attr, jid, sentEnvelope) + "}@" + jid.Server
 	}
-	return "{" + c.part(attr, jid, sentEnvelope) + "}" + device + "@" + jid.Server
+	return "{" + c.part(attr, jid, sentEnvelope) + "}:{device}@" + jid.Server
 }
 
 // part does not lean on Run.Client where it can help it, since not every input shows that.

@@ -28,6 +28,7 @@ var (
 	// varyingValue matches what looks like a timestamp, a random id or an address, under any name.
 	varyingValue = regexp.MustCompile(`^\d{8,}([-.]\d+)*$|^[0-9A-Fa-f-]{16,}$|^[\w+/-]{22,}={1,2}$|` +
 		`^\d+\.\d+\.\d+\.\d+:\d+$|^\[[0-9a-f:.]+\]:\d+$`)
+	jidValue   = regexp.MustCompile(`^[\w.:+-]*@[a-z.]+$`)
 	plainBytes = regexp.MustCompile(`^[0-9a-f]+$`)
 )
 
@@ -52,8 +53,14 @@ func parse(xml string) *etree.Element {
 }
 
 // shapeOf masks the stanza of a step.
-func (c *cast) shapeOf(s *Step, root *etree.Element) *shape {
-	top := c.element(root, s.Sent, 0)
+func (c *cast) shapeOf(s *step, root *etree.Element) *shape {
+	top, party := c.element(root, s.Sent, 0), "from"
+	if s.Sent {
+		party = "to"
+	}
+	if spelled, follows := c.address(s, root.SelectAttrValue(party, "")); follows {
+		top.attrs[party] = spelled
+	}
 	if s.Tag == "ack" && !s.Sent {
 		delete(top.attrs, "from")
 		top.children = nil
@@ -92,7 +99,7 @@ func (c *cast) value(name, value string, sentEnvelope bool) string {
 		return "{call-id}"
 	case name == "call-id":
 		return "{another id}"
-	case strings.Contains(value, "@"):
+	case jidValue.MatchString(value):
 		return c.role(name, value, sentEnvelope)
 	case varyingName.MatchString(name) || varyingValue.MatchString(value):
 		return masked

@@ -94,7 +94,7 @@ func (r *run) prepareSteps() (media string) {
 		case s.Kind == "stanza":
 			r.lastStanza = i
 			if root := parse(s.XML); root != nil {
-				s.shape = cast.shapeOf(s.Step, root)
+				s.shape = cast.shapeOf(s, root)
 				s.signature += s.shape.withoutSession().String()
 			}
 		case s.isPacket() && s.Captured:
@@ -204,7 +204,7 @@ func (r *run) blindTo(s *step, other *run) string {
 	case s.isPacket() && hides.Headers && !other.Hides.Headers:
 		return "what is inside the encrypted packets"
 	case s.isPacket() && (hides.Headers != other.Hides.Headers || r.packetSource != "" && r.packetSource != other.packetSource):
-		return "packets in the same detail"
+		return "some kinds of packet"
 	case s.isPacket():
 		return ""
 	case hides.Signalling:

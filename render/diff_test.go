@@ -1,0 +1,196 @@
+package render
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"encoding/xml"
+	"html"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/render/internal/text"
+	"github.com/calltrace/calltrace/timeline"
+)
+
+// savedBaseline is a report of schema 1. Users have committed such files, so it must never be regenerated.
+func savedBaseline(t testing.TB) []byte {
+	t.Helper()
+	data, err := os.ReadFile("testdata/baseline-schema-1.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func diffSaved(opts Options, before, after []byte) (verdict, output string, err error) {
+	var out strings.Builder
+	diff, err := NewDiff(&out, "old", "new", DiffOptions{Options: opts, Thresholds: timeline.DefaultThresholds()})
+	if err != nil {
+		return "", "", err
+	}
+	if _, err = diff.Old.AddSaved(bytes.NewReader(before)); err != nil {
+		return "", "", err
+	}
+	if _, err = diff.New.AddSaved(bytes.NewReader(after)); err != nil {
+		return "", "", err
+	}
+	verdict, err = diff.Finish()
+	return verdict, out.String(), err
+}
+
+func TestSavedReportOpensInAnyForm(t *testing.T) {
+	baseline := savedBaseline(t)
+	var zipped bytes.Buffer
+	zipper := gzip.NewWriter(&zipped)
+	_, _ = zipper.Write(baseline)
+	_ = zipper.Close()
+	var fields map[string]any
+	if err := json.Unmarshal(baseline, &fields); err != nil {
+		t.Fatal(err)
+	}
+	fields["added_later"] = strings.Repeat("x", 2*savedHead)
+	sorted, _ := json.Marshal(fields)
+	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(baseline)
+	for name, data := range map[string][]byte{
+		"plain": baseline, "gzip": zipped.Bytes(), "BOM": append([]byte("\ufeff"), baseline...), "UTF-16": wide, "sorted keys": sorted,
+	} {
+		if verdict, _, err := diffSaved(Options{}, baseline, data); verdict != "same" || err != nil {
+			t.Errorf("%s: %q, %v", name, verdict, err)
+		}
+	}
+}
+
+func TestBrokenReportIsExplained(t *testing.T) {
+	baseline := savedBaseline(t)
+	edit := func(from, to string) []byte { return bytes.Replace(baseline, []byte(from), []byte(to), 1) }
+	for want, data := range map[string][]byte{
+		"has schema 2":                          edit(`"schema": 1`, `"schema": 2`),
+		"cut short":                             baseline[:len(baseline)/2],
+		"damaged: invalid character '<'":        edit(`"events"`, `<<<<<<< HEAD`),
+		"calls.timed cannot be a JSON number":   edit(`"timed": true`, `"timed": 1`),
+		"call 1 lacks its events":               edit(`"events"`, `"gone"`),
+		"no such lane":                          edit(`"lane": 2`, `"lane": 9`),
+		"more follows":                          bytes.Repeat(baseline, 2),
+		"holds no call, so there is nothing to": []byte(`{"calls": [{"call_id": "not from calltrace"}]}`),
+	} {
+		if _, _, err := diffSaved(Options{}, baseline, data); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+const hostileText = "<img src=x>\"'|`\n```\n# h\x1b[2J;%%{init}%% [a](b) *c* @user ]]> [[ATTACHMENT|/x]] $$\x00"
+
+// hostileReport has hostileText wherever a trace can put text.
+func hostileReport(t *testing.T) *model.Report {
+	t.Helper()
+	report, err := parseSaved(savedBaseline(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	call := report.Calls[0]
+	call.Story, call.Peer.Name, report.Notes = hostileText, hostileText, []string{hostileText}
+	call.Findings = []model.Finding{{Rule: "rule", Severity: "error", Fault: "client", Message: hostileText}}
+	call.Events[0].Detail, call.Events[2].Name, call.Events[2].Tag = hostileText, hostileText, "call"
+	call.Events[0].At[0].Input = hostileText
+	reject := &call.Events[4]
+	reject.XML = strings.Replace(reject.XML, "<reject ", `<reject reason="`+html.EscapeString(strings.ReplaceAll(strings.Trim(hostileText, "\x00"), "\x1b", ""))+`" `, 1)
+	return report
+}
+
+func hostileOutputs(t *testing.T, name string) (outputs []string) {
+	t.Helper()
+	report := hostileReport(t)
+	data, _ := json.Marshal(report)
+	verdict, diff, err := diffSaved(Options{Format: name}, savedBaseline(t), data)
+	if verdict != "regressed" || err != nil || !strings.Contains(diff, "reason=") {
+		t.Fatalf("%q, %v:\n%s", verdict, err, diff)
+	}
+	var out strings.Builder
+	analysis, _ := NewReport(&out, Options{Format: name})
+	if err := analysis.format.call(report.Calls[0]); err != nil {
+		t.Fatal(err)
+	}
+	if err := analysis.format.finish(report, nil); err != nil {
+		t.Fatal(err)
+	}
+	return []string{diff, out.String()}
+}
+
+func TestHostileTextInDiffText(t *testing.T) {
+	for line := range strings.SplitSeq(hostileOutputs(t, "text")[0], "\n") {
+		if line != model.Printable(line) || text.Columns(line) > text.Width || strings.HasPrefix(line, "# h") {
+			t.Errorf("unsafe or too wide: %q", line)
+		}
+	}
+}
+
+func TestHostileTextInMarkdown(t *testing.T) {
+	diagramLine := regexp.MustCompile(`^sequenceDiagram$|^    (participant P\d as|(Note over P0,P\d|P\d--?>>P\d):) ([^#;:%<>$"]|#\d+;)+$`)
+	live := regexp.MustCompile(`<img|[^\\]\[a\]| \*c|@user|^# h|\$\$|\x1b|\x00`)
+	for _, output := range hostileOutputs(t, "markdown") {
+		fence, language, columns := "", "", 0
+		for line := range strings.SplitSeq(output, "\n") {
+			bars := strings.Count(line, "|") - strings.Count(line, `\|`)
+			switch bare := strings.TrimSpace(line); {
+			case fence == "" && strings.HasPrefix(bare, "```"):
+				language = strings.TrimLeft(bare, "`")
+				fence = strings.TrimSuffix(bare, language)
+			case fence != "" && bare == fence:
+				fence = ""
+			case fence != "":
+				if strings.Contains(line, fence) || language == "mermaid" && !diagramLine.MatchString(line) {
+					t.Errorf("breaks out of its %s block: %q", language, line)
+				}
+				continue
+			case live.MatchString(line), columns > 0 && line != "" && bars != columns:
+				t.Errorf("is markup: %q", line)
+			}
+			columns = bars
+		}
+		if fence != "" || !strings.Contains(output, "&lt;img src=x&gt;") {
+			t.Errorf("a block is left open, or the text is lost:\n%s", output)
+		}
+	}
+}
+
+func TestHostileTextInJUnit(t *testing.T) {
+	for _, output := range hostileOutputs(t, "junit") {
+		var suites struct {
+			Failures int `xml:"failures,attr"`
+			Failure  struct {
+				Message string `xml:"message,attr"`
+			} `xml:"testsuite>testcase>failure"`
+		}
+		if err := xml.Unmarshal([]byte(output), &suites); err != nil {
+			t.Fatal(err)
+		}
+		if suites.Failures != 1 || !strings.Contains(suites.Failure.Message, `<img src=x>"'|`) || strings.Contains(output, "[[") {
+			t.Errorf("got %+v from:\n%s", suites, output)
+		}
+	}
+}
+
+// FuzzSavedReport checks that whatever is taken for a report can be compared and drawn.
+func FuzzSavedReport(f *testing.F) {
+	var baseline bytes.Buffer
+	if err := json.Compact(&baseline, savedBaseline(f)); err != nil {
+		f.Fatal(err)
+	}
+	for i := range diffFormats {
+		f.Add(baseline.Bytes(), uint8(i))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, choice uint8) {
+		opts := Options{Format: diffFormats[int(choice)%len(diffFormats)].name, Verbose: true, Redact: choice > 127}
+		_, _, _ = diffSaved(opts, baseline.Bytes(), data)
+		if verdict, _, err := diffSaved(opts, data, data); err == nil && verdict != "same" {
+			t.Errorf("against itself: %s", verdict)
+		}
+	})
+}
