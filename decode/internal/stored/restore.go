@@ -7,7 +7,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
-// blank stands for the bytes of a STUN message that was captured whole.
+// blank stands for the bytes of a packet that was captured whole.
 var blank [maxPacket]byte
 
 func (s *source) declareConn(r *record) {
@@ -130,10 +130,11 @@ func (s *source) restorePacket(r *record) error {
 		for _, a := range r.Announced {
 			p.STUN.Announced = append(p.STUN.Announced, event.Announcement(a))
 		}
-		if r.Whole {
-			p.Data = blank[:min(p.Size, maxPacket)]
-		}
 	default:
+	}
+	// Media never gets bytes, as its tags would be verified against them.
+	if r.Whole && s.event.Kind != event.RTP && s.event.Kind != event.RTCP {
+		p.Data = blank[:min(p.Size, maxPacket)]
 	}
 	return nil
 }

@@ -187,6 +187,7 @@ func (w *Writer) packet(kind event.Kind, p *event.Packet) packet {
 			kept.Announced = append(kept.Announced, announcement{a.Stream, a.Kind, w.mask.SSRC(a.SSRC)})
 		}
 	default:
+		kept.Whole = p.Whole()
 	}
 	return kept
 }

@@ -91,7 +91,7 @@ func (r *Redactor) Address(address netip.AddrPort) netip.AddrPort {
 
 func (r *Redactor) address(ip netip.Addr) netip.Addr {
 	ip = ip.Unmap().WithZone("")
-	if !ip.IsValid() || r.relays[ip] || ip.IsLoopback() || ip.IsUnspecified() {
+	if !ip.IsValid() || r.relays[ip] || ip.IsUnspecified() {
 		return ip
 	}
 	standIn, known := r.addresses[ip]
@@ -107,7 +107,9 @@ func (r *Redactor) address(ip netip.Addr) netip.Addr {
 
 // standInNetwork returns a range in which no public host lives.
 func standInNetwork(ip netip.Addr) netip.Addr {
-	switch private := ip.IsPrivate() || ip.IsLinkLocalUnicast(); {
+	switch private := ip.IsPrivate() || ip.IsLinkLocalUnicast() || ip.IsLoopback(); {
+	case ip.Is4() && ip.IsLoopback():
+		return netip.MustParseAddr("127.199.0.0")
 	case ip.Is4() && private:
 		return netip.MustParseAddr("10.199.0.0")
 	case ip.Is4():
