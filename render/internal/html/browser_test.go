@@ -27,7 +27,10 @@ func TestBrowser(t *testing.T) {
 		t.Run(test.name, func(t *testing.T) { test.run(openTab(browser, t, report)) })
 	}
 	t.Run("diff", func(t *testing.T) { useDiff(openTab(browser, t, pageOf(t, lostStepDiff(t, 2)))) })
-	t.Run("hostile", func(t *testing.T) { showHostileText(browser, t) })
+	t.Run("hostile log", func(t *testing.T) { showHostileLog(browser, t) })
+	for name, content := range poisonedPages(t) {
+		t.Run("hostile "+name, func(t *testing.T) { showPoisoned(openTab(browser, t, content)) })
+	}
 	t.Run("no script", func(t *testing.T) {
 		p := openTab(browser, t, report, chromedp.Func(func(ctx context.Context, _ *chromedp.Target) error {
 			_, err := chromedp.Call(ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
@@ -136,6 +139,7 @@ func changeLooks(p *tab) {
 	p.click(".row", "offer")
 	p.want("document.documentElement.scrollWidth <= innerWidth", "true")
 	p.want(`document.querySelector(".panel.shown").getBoundingClientRect().top < innerHeight`, "true")
+	p.do(chromedp.EmulateViewport(1280, 900))
 }
 
 // breakPolicy also shows that a tab notices trouble.
@@ -153,6 +157,8 @@ func breakPolicy(p *tab) {
 
 func useDiff(p *tab) {
 	p.wantText("h1", "regressed")
+	p.wantText(".overview .changes", "fixed error")
+	p.wantText(".call .changes", "media-stalled")
 	p.wantText(".break", "steps with no change")
 	p.click(".changes .link", "Show")
 	p.wantText(selected+" .status", "lost")
@@ -166,7 +172,7 @@ func useDiff(p *tab) {
 	p.wantText(".cause", "Answered by the callee")
 }
 
-func showHostileText(browser context.Context, t *testing.T) {
+func showHostileLog(browser context.Context, t *testing.T) {
 	const name = `</noscript></script><!-- <b id=injected>"bold"</b>` + "\u202e"
 	escaped := strings.NewReplacer("<", "&lt;", ">", "&gt;", `"`, "&quot;").Replace(name)
 	log := filepath.Join(t.TempDir(), "pasted.xml")
@@ -178,15 +184,14 @@ func showHostileText(browser context.Context, t *testing.T) {
 	p.click(".row", "terminate")
 	p.wantText(selected, shown)
 	p.wantText(".heading", "no clock")
+}
 
-	for _, content := range poisonedPages(t) {
-		p := openTab(browser, t, content)
-		if p.eval(visible(".row")+".length") != "0" {
-			p.click(".row", "")
-			p.wantText(".panel.shown", "<b id=injected>")
-			p.click("#calls a:last-child", "")
-		}
-		p.want(`document.querySelectorAll("img, #injected").length`, "0")
-		p.want("document.scripts.length", "1")
+func showPoisoned(p *tab) {
+	if p.eval(visible(".row")+".length") != "0" {
+		p.click(".row", "")
+		p.wantText(".panel.shown", "<b id=injected>")
+		p.click("#calls a:last-child", "")
 	}
+	p.want(`document.querySelectorAll("img, #injected").length`, "0")
+	p.want("document.scripts.length", "1")
 }

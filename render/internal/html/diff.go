@@ -2,6 +2,7 @@ package html
 
 import (
 	"bufio"
+	"cmp"
 	"io"
 	"slices"
 
@@ -76,17 +77,7 @@ func diffViewOf(d *model.Diff) diffView {
 	return view
 }
 
-// gist is the one sentence to read first about a pair.
-func gist(pair *model.Pair) string {
-	switch {
-	case pair.Parting != nil:
-		return pair.Parting.Text
-	case len(pair.Changes) > 0:
-		worst := slices.IndexFunc(pair.Changes, func(c model.Change) bool { return c.Verdict == pair.Verdict })
-		return pair.Changes[max(0, worst)].Text
-	}
-	return "Nothing that matters differs."
-}
+func gist(pair *model.Pair) string { return cmp.Or(pair.Gist(), "Nothing that matters differs.") }
 
 // tone is the class that colours a verdict, or the status of a change or a row.
 func tone(status string) string {
@@ -101,4 +92,15 @@ func tone(status string) string {
 		return "ignored"
 	}
 	return "fine"
+}
+
+// changeTone shows a change for the better as one, although its verdict is "changed".
+func changeTone(change model.Change) string {
+	switch change.Status {
+	case "fixed", "better":
+		return "fine"
+	case model.VerdictSame:
+		return change.Severity
+	}
+	return tone(change.Verdict)
 }

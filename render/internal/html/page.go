@@ -41,7 +41,7 @@ var templates = sync.OnceValue(func() *template.Template {
 	// The line breaks and indentation of the templates are for their reader alone.
 	source := regexp.MustCompile(`\n\s*`).ReplaceAllString(bundle("*.html"), "")
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"count": timeline.Count, "offset": model.Offset, "join": strings.Join, "sign": sign, "tone": tone, "words": words,
+		"count": timeline.Count, "offset": model.Offset, "join": strings.Join, "sign": sign, "tone": tone, "changeTone": changeTone, "words": words,
 	}).Parse(source))
 })
 

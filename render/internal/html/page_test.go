@@ -80,13 +80,15 @@ func lostStepDiff(t testing.TB, lost int) *model.Diff {
 	}
 	lines := []model.DiffLine{{Op: "-", Text: "<receipt/>"}}
 	pair.Changes = []model.Change{{Kind: model.ChangeStep, Status: model.RowLost, By: model.ByClient, Verdict: model.VerdictRegressed, Text: "A step is lost.", Row: &lost, XML: lines}}
+	pair.Standing = []model.Change{{Kind: model.ChangeFinding, Status: model.VerdictSame, Severity: "error", Rule: "media-stalled", Text: "Media stops."}}
 	for i, event := range pair.Old.Events {
 		pair.Rows = append(pair.Rows, model.DiffRow{Status: model.RowSame, Old: &i, New: &i, Step: event.Name})
 	}
 	pair.Rows[lost].Status, pair.Rows[lost].New, pair.Rows[lost].XML = model.RowLost, nil, lines
 	return &model.Diff{
 		Verdict: model.VerdictRegressed, Summary: "One scenario got worse.", Pairs: []*model.Pair{pair},
-		Old: model.Side{Path: "old", Notes: []string{"a note"}}, New: model.Side{Path: "new"},
+		Outside: []model.Change{{Kind: model.ChangeFinding, Status: "fixed", Severity: "error", Rule: "stray-rule", Text: "A stray stanza."}},
+		Old:     model.Side{Path: "old", Notes: []string{"a note"}}, New: model.Side{Path: "new"},
 		Unpaired: []model.Unpaired{{Side: "new", Title: "outgoing audio", Verdict: model.VerdictChanged, Text: "Only the new build played it.", Call: sample(t, "healthy.pcapng")}},
 	}
 }
@@ -186,6 +188,27 @@ func TestLongLadderKeepsFindingsAndEnd(t *testing.T) {
 	rows := ladderOf(call).Folded
 	if len(rows) != maxRows+2 || rows[maxRows].Break != "40 left out" || rows[maxRows].Severity != "error" || rows[maxRows+1].Break != "58 left out" {
 		t.Errorf("%d rows, ending with %+v", len(rows), rows[maxRows:])
+	}
+}
+
+func TestFoldKeepsTheRowsAroundADifference(t *testing.T) {
+	for pattern, want := range map[string]string{
+		"......":            "......",
+		"....x....":         "....x....",
+		".....x.......x...": "3..x..3..x...",
+		"x......":           "x..4",
+	} {
+		var rows []alignedRow
+		for _, r := range pattern {
+			rows = append(rows, alignedRow{Status: string(r), Differs: r == 'x'})
+		}
+		got := ""
+		for _, r := range foldSame(rows) {
+			got += r.Status + strings.TrimSuffix(r.Fold, " steps with no change")
+		}
+		if got != want {
+			t.Errorf("%s folds to %s, want %s", pattern, got, want)
+		}
 	}
 }
 

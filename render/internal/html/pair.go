@@ -35,10 +35,12 @@ type changeGroup struct {
 
 // An alignedRow is a step of both ladders. A side that lacks it is nil.
 type alignedRow struct {
-	Step          int
-	Status, Break string
-	Differs       bool
-	Old, New      *row
+	Step     int
+	Status   string
+	Differs  bool
+	Old, New *row
+	// Fold is set, and nothing else, where the row stands for several.
+	Fold string
 }
 
 type alignedPanel struct {
@@ -50,14 +52,10 @@ type alignedPanel struct {
 
 func pairViewOf(pair *model.Pair) pairView {
 	view := pairView{Pair: pair, Gist: gist(pair)}
-	for _, group := range []changeGroup{
-		{"What the client does differently", pair.ChangesBy(model.ByClient)},
-		{"What the server, the network or the peer did differently", pair.ChangesBy(model.ByOthers)},
-	} {
-		if len(group.Changes) > 0 {
-			view.Groups = append(view.Groups, group)
-		}
+	for _, group := range model.Groups {
+		view.Groups = append(view.Groups, changeGroup{group.Heading, pair.ChangesBy(group.By)})
 	}
+	view.Groups = append(view.Groups, changeGroup{"In both builds", pair.Standing})
 	if pair.Old == nil || pair.New == nil {
 		return view
 	}
@@ -68,7 +66,7 @@ func pairViewOf(pair *model.Pair) pairView {
 		view.Unfolded = append(view.Unfolded, alignedRow{Step: i, Status: r.Status, Differs: r.Differs(), Old: before.row(r.Old, i), New: after.row(r.New, i)})
 	}
 	view.Panels = alignedPanels(pair, before, after)
-	if view.Folded = foldSame(view.Unfolded); len(view.Folded) == len(view.Unfolded) {
+	if view.Folded = foldSame(view.Unfolded); !slices.ContainsFunc(view.Folded, func(r alignedRow) bool { return r.Fold != "" }) {
 		view.Unfolded = nil
 	}
 	view.OldPlots, view.NewPlots = before.plots(), after.plots()
@@ -153,16 +151,16 @@ func foldSame(rows []alignedRow) []alignedRow {
 	if !slices.ContainsFunc(rows, notable) {
 		return rows
 	}
-	var kept, plain []alignedRow
-	for i, r := range rows {
-		if i < len(rows)-1 && !slices.ContainsFunc(rows[max(0, i-foldContext):min(len(rows), i+foldContext+1)], notable) {
-			plain = append(plain, r)
+	var kept []alignedRow
+	start := 0
+	for i := 0; i <= len(rows); i++ {
+		if i < len(rows) && !slices.ContainsFunc(rows[max(0, i-foldContext):min(len(rows), i+foldContext+1)], notable) {
 			continue
 		}
-		if len(plain) >= shortestFold {
-			r.Break, plain = timeline.Count(len(plain), "step")+" with no change", nil
+		if i-start >= shortestFold {
+			kept, start = append(kept, alignedRow{Fold: timeline.Count(i-start, "step") + " with no change"}), i
 		}
-		kept, plain = append(append(kept, plain...), r), nil
+		kept, start = append(kept, rows[start:min(i+1, len(rows))]...), i+1
 	}
 	return kept
 }

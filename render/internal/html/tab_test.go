@@ -65,7 +65,8 @@ func openTab(browser context.Context, t *testing.T, content string, before ...ch
 	t.Helper()
 	file := filepath.Join(t.TempDir(), "report.html")
 	check(t, os.WriteFile(file, []byte(content), 0o600))
-	ctx, cancel := chromedp.NewContext(browser)
+	// All pages take turns in one tab, as a new one costs a process.
+	ctx, cancel := context.WithCancel(browser)
 	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(file), "/")}
 	p := &tab{t: t, ctx: ctx, url: address.String()}
 	t.Cleanup(func() {
