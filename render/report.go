@@ -7,6 +7,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -21,6 +22,9 @@ type Options struct {
 	Colour bool
 	// Live writes each call of a text report as it is added, and the table of calls last.
 	Live bool
+	// Redact replaces phone numbers, LIDs, display names and the addresses of anything but a relay
+	// with consistent stand-ins.
+	Redact bool
 }
 
 // A format writes one kind of report. It gets calls as they end, which is not the order of the report.
@@ -38,6 +42,10 @@ var formats = []struct {
 	{"text", startText},
 	{"json", startJSON},
 	{"ndjson", startNDJSON},
+	{"csv", startCSV},
+	{"html", startHTML},
+	{"markdown", startMarkdown},
+	{"junit", startJUnit},
 }
 
 // ReportFormats lists the formats of a Report.
@@ -53,13 +61,15 @@ func ReportFormats() []string {
 type Report struct {
 	format format
 	stray  []model.Finding
+	// redactor is nil unless Options.Redact is set.
+	redactor *redact.Redactor
 }
 
 // NewReport starts a report. It fails only for an unknown format.
 func NewReport(w io.Writer, opts Options) (*Report, error) {
 	for _, f := range formats {
 		if f.name == opts.Format || opts.Format == "" {
-			return &Report{format: f.start(w, opts)}, nil
+			return &Report{format: f.start(w, opts), redactor: redactorIf(opts.Redact)}, nil
 		}
 	}
 	return nil, fmt.Errorf("unknown format %q: use %s", opts.Format, strings.Join(ReportFormats(), ", "))
@@ -68,17 +78,40 @@ func NewReport(w io.Writer, opts Options) (*Report, error) {
 // Add takes one judged call, and keeps nothing of its timeline.
 func (r *Report) Add(t *timeline.Timeline, verdict rules.Verdict) error {
 	if t.Call.Stray {
-		r.stray = append(r.stray, model.Build(t, verdict, model.Summary).Findings...)
+		r.stray = append(r.stray, r.build(t, verdict, model.Summary).Findings...)
 		return nil
 	}
-	return r.format.call(model.Build(t, verdict, r.format.depth()))
+	return r.format.call(r.build(t, verdict, r.format.depth()))
+}
+
+func (r *Report) build(t *timeline.Timeline, verdict rules.Verdict, depth model.Depth) *model.Call {
+	call := model.Build(t, verdict, depth)
+	if r.redactor != nil {
+		r.redactor.Learn(t.Call)
+		r.redactor.Call(call)
+	}
+	return call
+}
+
+func redactorIf(wanted bool) *redact.Redactor {
+	if !wanted {
+		return nil
+	}
+	return redact.New()
 }
 
 // Finish writes whatever is left of the report.
 func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
-	report := &model.Report{Schema: model.Schema, Inputs: model.Inputs(inputs), Findings: model.NotNil(r.stray), Notes: []string{}}
+	report := &model.Report{Schema: model.Schema, Inputs: model.Inputs(inputs), Notes: []string{}}
+	if r.redactor != nil {
+		r.redactor.Report(report)
+	}
+	report.Findings = model.NotNil(r.stray)
 	var unseen []string
 	for _, note := range notes {
+		if r.redactor != nil {
+			note = r.redactor.Note(note)
+		}
 		report.Notes = append(report.Notes, note.String())
 		if note.Kind != decode.Damage && note.Kind != decode.Unreadable {
 			unseen = append(unseen, note.String())
