@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +14,9 @@ import (
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
+
+// cutShort finds the file in a note that says its end is missing. A saved report keeps only the words of a note.
+var cutShort = regexp.MustCompile(`^(.*): (the capture is )?cut short`)
 
 // A Side gathers what one build did, from any number of traces and saved reports.
 type Side struct {
@@ -102,8 +106,16 @@ func (s *Side) runs(indexes []int) []model.Run {
 // recorded reads nothing of a call that its JSON lacks, so that a saved report compares as its trace does.
 func (s *Side) recorded() timeline.Recorded {
 	recorded := timeline.Recorded{Findings: runFindings(s.stray)}
+	cut := map[string]bool{}
+	for _, note := range s.notes {
+		if found := cutShort.FindStringSubmatch(note); found != nil {
+			cut[found[1]] = true
+		}
+	}
 	for _, call := range s.calls {
-		recorded.Runs = append(recorded.Runs, runOf(call))
+		run := runOf(call)
+		run.Hides.End = len(call.Events) > 0 && cut[call.Events[len(call.Events)-1].At[0].Input]
+		recorded.Runs = append(recorded.Runs, run)
 	}
 	return recorded
 }

@@ -86,7 +86,7 @@ func (p *Page) Pair(pair *model.Pair, verbose bool) {
 			p.Changes(changes)
 		}
 	}
-	if pair.Parting != nil || verbose {
+	if len(pair.Changes) > 0 || verbose {
 		p.Line()
 		p.SideBySide(pair, verbose)
 	}

@@ -161,6 +161,10 @@ func (a *alignment) addLone(s *step, status string) {
 	case has.incidental(s):
 	case hidden != "":
 		a.skip(unshown(side, hidden))
+	case lacks.stopsEarly() && !slices.ContainsFunc(has.steps[s.index:], func(later *step) bool {
+		return later.order != free && partners[later.index] != none
+	}):
+		a.skip("what follows the end of the " + side + " side's trace")
 	case has.noise(cause, lacks):
 	case cause != s:
 		row.Status = status
@@ -186,6 +190,12 @@ func loneLines(s *step, status string) []string {
 		return diffLines(nil, s.shape.withoutSession().lines(nil, ""))
 	}
 	return diffLines(s.shape.withoutSession().lines(nil, ""), nil)
+}
+
+// stopsEarly reports whether the trace is known to end before the call does.
+func (r *run) stopsEarly() bool {
+	over := r.counts["sent terminate"]+r.counts["received terminate"] > 0 || r.Outcome == "rejected" || r.Outcome == "failed"
+	return r.Outcome == "incomplete" || r.Hides.End && !over
 }
 
 // endsAt reports whether the trace may have ended before a request could be acked. own says that

@@ -22,8 +22,9 @@ type Run struct {
 	// Timed says that there is a clock, and Resolution how coarse it is.
 	Timed      bool
 	Resolution time.Duration
-	// Hides says what the input cannot show. LastAcks are those that the client may have sent after it ends.
-	Hides struct{ Signalling, SomeStanzas, OwnAcks, LastAcks, ServerAcks, Packets, Headers, STUN bool }
+	// Hides says what the input cannot show. LastAcks are those that the client may have sent
+	// after it ends, and End is whatever followed in a file that is cut short.
+	Hides struct{ Signalling, SomeStanzas, OwnAcks, LastAcks, ServerAcks, Packets, Headers, STUN, End bool }
 
 	Steps    []Step
 	Findings []Finding

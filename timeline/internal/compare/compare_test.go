@@ -151,6 +151,9 @@ func TestVerdicts(t *testing.T) {
 
 	check(t, "worse", plain, outcome("missed"), regressed, "The outcome is now missed; it was answered.")
 	check(t, "better", outcome("failed"), plain, changed, "The outcome is now answered; it was failed.")
+	ringing := with(script("0s > offer"), func(r *Run) { r.Outcome = "incomplete" })
+	check(t, "stops ringing", plain, []Run{ringing}, regressed, "The outcome is now incomplete; it was answered. The new trace ends while the call still rings.")
+	check(t, "file cut short", plain, []Run{with(ringing, func(r *Run) { r.Hides.End = true })}, same)
 	check(t, "outcome hidden", plain, outcome("unknown"), same)
 
 	check(t, "within the absolute margin", ack(10*time.Millisecond, 0), ack(200*time.Millisecond, 0), same)

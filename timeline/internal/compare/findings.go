@@ -35,6 +35,9 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 			continue
 		}
 		text := strings.ReplaceAll(fmt.Sprintf("The outcome is now %s; it was %s.", after.Outcome, before.Outcome), "_", " ")
+		if after.Outcome == "incomplete" {
+			text += " The new trace ends while the call still rings."
+		}
 		change := Change{Kind: "outcome", Status: changed, By: suspect, Verdict: changed, Text: text}
 		if was, is := outcomeRanks[before.Outcome], outcomeRanks[after.Outcome]; is < was {
 			change.Status, change.Verdict = worse, regressed
@@ -54,7 +57,7 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 }
 
 func (r *run) hidesOutcome() bool {
-	return r.Outcome == "unknown" || r.Outcome == "incomplete" && r.Hides.SomeStanzas
+	return r.Outcome == "unknown" || r.Outcome == "incomplete" && (r.Hides.SomeStanzas || r.Hides.End)
 }
 
 // A tally is what the runs of one side say of one rule.
