@@ -152,7 +152,10 @@ func TestVerdicts(t *testing.T) {
 	check(t, "worse", plain, outcome("missed"), regressed, "The outcome is now missed; it was answered.")
 	check(t, "better", outcome("failed"), plain, changed, "The outcome is now answered; it was failed.")
 	ringing := with(script("0s > offer"), func(r *Run) { r.Outcome = "incomplete" })
-	check(t, "stops ringing", plain, []Run{ringing}, regressed, "The outcome is now incomplete; it was answered. The new trace ends while the call still rings.")
+	const stops = "The outcome is now incomplete; it was answered. The new trace ends while the call still rings."
+	check(t, "capture stops", plain, []Run{ringing}, changed, stops)
+	check(t, "log stops", plain, []Run{with(ringing, func(r *Run) { r.Source = "log" })}, regressed, stops)
+	check(t, "client dies", plain, []Run{with(ringing, func(r *Run) { r.Steps = append(r.Steps, Step{Kind: "connection"}) })}, regressed, stops)
 	check(t, "file cut short", plain, []Run{with(ringing, func(r *Run) { r.Hides.End = true })}, same)
 	check(t, "outcome hidden", plain, outcome("unknown"), same)
 

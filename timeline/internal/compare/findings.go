@@ -39,7 +39,9 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 			text += " The new trace ends while the call still rings."
 		}
 		change := Change{Kind: "outcome", Status: changed, By: suspect, Verdict: changed, Text: text}
-		if was, is := outcomeRanks[before.Outcome], outcomeRanks[after.Outcome]; is < was {
+		if was, is := outcomeRanks[before.Outcome], outcomeRanks[after.Outcome]; after.captureStopped() {
+			change.By = byOthers
+		} else if is < was {
 			change.Status, change.Verdict = worse, regressed
 		} else if is > was {
 			change.Status = better
@@ -54,6 +56,11 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 		}
 	}
 	return changes
+}
+
+// captureStopped tells a capture that was stopped early from a client that died, whose connection would close.
+func (r *run) captureStopped() bool {
+	return r.Outcome == "incomplete" && r.Source == "capture" && !slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Kind == "connection" })
 }
 
 func (r *run) hidesOutcome() bool {
