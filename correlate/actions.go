@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -152,7 +153,8 @@ func (t *tracker) beginCall(s *Stanza) *Call {
 	c.Direction = c.impliedDirection(s)
 	c.PreviousEnd = t.ended.ends[c.endedKey()]
 	key := strings.ToUpper(c.ID)
-	t.byID[key] = append(t.byID[key], c)
+	alike := t.byID[key]
+	t.byID[key] = append(alike[max(0, len(alike)-maxAlike):], c)
 	return c
 }
 
@@ -203,7 +205,14 @@ func (c *Call) ownedBy(s *Stanza) bool {
 	return implied == Unknown || c.Direction == Unknown || implied == c.Direction
 }
 
+// maxStanzas bounds one call. A group call of 12 hours has about 9,000.
+const maxStanzas = 100_000
+
 func (t *tracker) add(c *Call, s *Stanza) {
+	if len(c.Stanzas) == maxStanzas {
+		t.refuse(s.At, "a call has more than 100,000 stanzas; the rest of them are left out")
+		return
+	}
 	s.call, s.Index = c, len(c.Stanzas)
 	s.Original = t.firstDelivery(c, s)
 	c.Stanzas = append(c.Stanzas, s)
@@ -270,7 +279,7 @@ func (t *tracker) firstDelivery(c *Call, s *Stanza) *Stanza {
 	}
 	for _, earlier := range t.requests[keyOf(s)] {
 		if earlier.call == c && earlier.Name() == s.Name() && earlier.Peer == s.Peer {
-			return earlier
+			return cmp.Or(earlier.Original, earlier)
 		}
 	}
 	return nil

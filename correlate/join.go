@@ -35,6 +35,7 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 			b = &binding{flow: flow}
 			t.capturedPackets = t.capturedPackets || !flow.Logged
 			if c, by := t.join(ev, nil); t.bind(b, c, by) == nil {
+				t.refuse(ev.At, "a call has more than 128 flows; the rest of them are left out")
 				return nil
 			}
 		}

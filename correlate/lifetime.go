@@ -103,6 +103,9 @@ func (t *tracker) evict() {
 	doomed := map[*Call]bool{}
 	for _, c := range ranked[:len(ranked)/4] {
 		doomed[c] = true
+		if c.end == nil && len(c.Stanzas) > 0 && t.now.Sub(c.last) < lingerEnded {
+			t.refuse(c.Stanzas[0].At, "more than 2,000 calls are going on at once; the quietest are reported early, and may appear in two parts")
+		}
 	}
 	t.closeWhere(func(c *Call) bool { return doomed[c] })
 }

@@ -121,6 +121,13 @@ func (t *tracker) settleCoverage(c *Call) {
 	for dir := range c.Holes {
 		c.Holes[dir] = c.findHole(decode.Direction(dir))
 	}
+	if len(c.Stanzas) == maxStanzas {
+		const reason = "the call has more stanzas than are kept"
+		c.Holes = [2]string{reason, reason}
+		for _, s := range c.Stanzas {
+			s.Hidden = reason
+		}
+	}
 }
 
 // settleWatch keeps the best of the inputs' views of what followed a stanza.
@@ -157,7 +164,12 @@ func (t *tracker) settleWatch(s *Stanza) {
 // findHole says why stanzas may be missing, unless some source shows the whole call.
 func (c *Call) findHole(dir decode.Direction) string {
 	reason := ""
+	tried := map[string]bool{}
 	for _, l := range c.lines {
+		if tried[l.source] {
+			continue
+		}
+		tried[l.source] = true
 		if reason = c.findHoleIn(l.source, dir); reason == "" {
 			break
 		}

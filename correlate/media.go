@@ -208,6 +208,8 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 			t.verifyRTP(m, s, ev, index)
 		}
 		s.Checks.add(ev)
+	} else {
+		t.refuse(ev.At, "a call has more than 1,024 RTP streams; the rest of them are counted, but not listed")
 	}
 	m.RTP[ev.Dir].add(ev, notablePause, skipped)
 	path.RTP[ev.Dir].add(ev)

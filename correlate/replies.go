@@ -7,8 +7,13 @@ import (
 	"github.com/calltrace/calltrace/decode"
 )
 
-// maxUnacked is how many unanswered stanzas of a connection an ack with a wrong id is tried against.
-const maxUnacked = 32
+const (
+	// maxUnacked is how many unanswered stanzas of a connection an ack with a wrong id is tried against.
+	maxUnacked = 32
+	// maxAlike is how many requests with one id, or calls with one call-id, a stanza is tried against.
+	// A client that uses one id for everything must not make the work quadratic.
+	maxAlike = 32
+)
 
 // A requestKey finds the stanzas that a reply can answer. One id appears on an offer, on its
 // receipts and on their acks, so the direction and the tag are part of it.
@@ -30,7 +35,8 @@ func mayAnswerCall(n *decode.Node) bool {
 }
 
 func (t *tracker) expectReply(s *Stanza) {
-	t.requests[keyOf(s)] = append(t.requests[keyOf(s)], s)
+	alike := t.requests[keyOf(s)]
+	t.requests[keyOf(s)] = append(alike[max(0, len(alike)-maxAlike):], s)
 	if s.Dir == decode.Received && s.Node.Tag == "call" {
 		s.call.unacked++
 		l := s.line()
@@ -57,7 +63,9 @@ func (t *tracker) reply(s *Stanza) *Call {
 		if s.Dir == decode.Sent && s.Node.Tag == "ack" {
 			request.line().unacked = remove(request.line().unacked, request)
 		}
-		s.Request, request.Replies = request, append(request.Replies, s)
+		if s.Request = request; len(request.Replies) < maxDevices || request.Reply(s.Node.Tag) == nil {
+			request.Replies = append(request.Replies, s)
+		}
 	}
 	t.add(c, s)
 	return c
@@ -92,10 +100,7 @@ func (t *tracker) findAnswered(s *Stanza) (*Call, *Stanza) {
 func (t *tracker) findRequest(reply *Stanza, key requestKey) *Stanza {
 	var best *Stanza
 	bestScore := 0
-	// A client that reuses one id for everything must not make this quadratic.
-	const newest = 64
-	requests := t.requests[key]
-	for _, request := range slices.Backward(requests[max(0, len(requests)-newest):]) {
+	for _, request := range slices.Backward(t.requests[key]) {
 		score := 1
 		if seen, found := request.seenBy(reply.line().source); found && seen.line == reply.line() {
 			score += 8

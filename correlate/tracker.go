@@ -22,6 +22,7 @@ type Options struct {
 func Calls(trace *decode.Trace, opts Options) iter.Seq[*Call] {
 	return func(yield func(*Call) bool) {
 		t := newTracker(trace.CallKeys, opts, yield)
+		t.refuse = trace.PassedLimit
 		for ev := range trace.Events() {
 			t.handle(ev)
 			if t.stopped {
@@ -35,8 +36,10 @@ func Calls(trace *decode.Trace, opts Options) iter.Seq[*Call] {
 type tracker struct {
 	opts     Options
 	callKeys func(callID string) [][]byte
-	yield    func(*Call) bool
-	stopped  bool
+	// refuse says that a limit was passed.
+	refuse  func(at decode.Location, text string)
+	yield   func(*Call) bool
+	stopped bool
 
 	serial int
 	now    time.Time

@@ -1,16 +1,12 @@
 package correlate
 
-import (
-	"slices"
-
-	"github.com/calltrace/calltrace/decode"
-)
+import "github.com/calltrace/calltrace/decode"
 
 // mergeTwin folds s into the same stanza as another input showed it, and reports whether there was one.
 func (c *Call) mergeTwin(s *Stanza) bool {
 	l := s.line()
 	if c.twins == nil {
-		if !slices.ContainsFunc(c.lines, func(other *line) bool { return other.source != l.source }) {
+		if len(c.lines) == 0 || c.lines[0].source == l.source {
 			return false
 		}
 		c.twins = map[string][]*Stanza{}

@@ -39,6 +39,7 @@ type Trace struct {
 	inputs   []*input
 	keyLogs  []string
 	notes    []Note
+	passed   map[string]bool
 
 	live        bool
 	done, total int64

@@ -40,6 +40,7 @@ func (f *textFormat) call(call *model.Call) error {
 	summary := textSummary{text.EntryOf(call), text.Title(call)}
 	if f.opts.Live {
 		f.page.Heading(summary.title)
+		f.page.Answer(summary.entry)
 	}
 	f.page.Call(call, f.opts.Verbose)
 	if f.opts.Live {
@@ -64,6 +65,7 @@ func (r *Report) GoLive() error {
 	f.calls.summaries()
 	err := f.calls.drain(f.w, func(_ int, summary textSummary) {
 		f.page.Heading(summary.title)
+		f.page.Answer(summary.entry)
 		f.flushPage()
 	})
 	if err != nil {
@@ -91,6 +93,9 @@ func (f *textFormat) finish(report *model.Report, unseen []string) error {
 	err := f.calls.drain(f.w, func(i int, summary textSummary) {
 		if !f.opts.Live {
 			f.page.Heading(fmt.Sprintf("%d · %s", i+1, summary.title))
+			if len(entries) > 1 {
+				f.page.Answer(summary.entry)
+			}
 			f.flushPage()
 		}
 	})

@@ -122,9 +122,14 @@ func creatorNotCaller(p *pass) {
 }
 
 func addressSpaceMixed(p *pass) {
-	for _, s := range p.sent {
+	heardFrom := map[decode.JID]bool{}
+	for _, s := range p.actions {
+		if s.Dir == decode.Received {
+			heardFrom[s.Peer.Account()] = true
+			continue
+		}
 		creator := decode.ParseJID(s.Action.Attr("call-creator"))
-		if !mixesSpaces(s.Peer, creator) || creator == p.call.Creator && p.addressedUsFrom(s.Peer, s) {
+		if !mixesSpaces(s.Peer, creator) || creator == p.call.Creator && heardFrom[s.Peer.Account()] {
 			continue
 		}
 		mix := fmt.Sprintf("goes to %s with %s as `call-creator`", spaceOf(s.Peer), spaceOf(creator))
@@ -133,17 +138,4 @@ func addressSpaceMixed(p *pass) {
 			message: "this client's " + tag(s) + " " + mix, clause: "this client mixed address spaces in its " + tag(s), brief: "the " + tag(s) + " " + mix,
 		})
 	}
-}
-
-// addressedUsFrom reports whether a JID had sent this client a call stanza before another one.
-func (p *pass) addressedUsFrom(jid decode.JID, before *correlate.Stanza) bool {
-	for _, s := range p.received {
-		if s.Index > before.Index {
-			break
-		}
-		if s.Peer.Account() == jid.Account() {
-			return true
-		}
-	}
-	return false
 }

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -90,14 +91,12 @@ func malformed(offer *correlate.Stanza) bool {
 }
 
 func receiptMissing(p *pass) {
+	answered := map[*correlate.Stanza]bool{}
+	for _, receipt := range p.offerReceipts() {
+		answered[cmp.Or(receipt.Request.Original, receipt.Request)] = true
+	}
 	for _, offer := range p.received {
-		if !offer.Is("offer") || malformed(offer) {
-			continue
-		}
-		answered := slices.ContainsFunc(p.offerReceipts(), func(receipt *correlate.Stanza) bool {
-			return receipt.Request == offer || receipt.Request.Original == offer
-		})
-		if answered || !p.unless(p.unansweredByClient(offer)) {
+		if !offer.Is("offer") || malformed(offer) || answered[offer] || !p.unless(p.unansweredByClient(offer)) {
 			continue
 		}
 		found := problem{

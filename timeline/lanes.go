@@ -1,8 +1,6 @@
 package timeline
 
 import (
-	"slices"
-
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 )
@@ -42,7 +40,8 @@ func (t *Timeline) roleOf(device decode.JID) Role {
 		return Participant
 	case call.Direction == correlate.Outgoing:
 		return Callee
-	case call.Direction == correlate.Incoming && t.decidesForUs(device):
+	case call.Direction == correlate.Incoming && t.later.answerers[device]:
+		// Only a device of this account answers, though its JID may be in an address space never paired with ours.
 		return Sibling
 	}
 	return Peer
@@ -59,12 +58,8 @@ func (t *Timeline) counterpart() decode.JID {
 	return decode.JID{}
 }
 
-// decidesForUs recognises a device of this account whose JID is in an address space that was never paired with ours.
-func (t *Timeline) decidesForUs(device decode.JID) bool {
-	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
-		return s.Dir == decode.Received && s.Peer == device && s.Is("preaccept", "accept", "reject")
-	})
-}
+// maxLanes is how many devices get a lane of their own. The rest share one.
+const maxLanes = 256
 
 // lanes hands out one Lane for each party, so that a device keeps its lane in both address spaces.
 type lanes struct {
@@ -79,6 +74,9 @@ func (l *lanes) of(s *correlate.Stanza) Lane {
 	}
 	if lane, found := l.known[s.Peer]; found {
 		return lane
+	}
+	if len(l.known) == maxLanes {
+		return Lane{Role: Peer}
 	}
 	lane := Lane{l.t.roleOf(s.Peer), s.Peer}
 	for jid, other := range l.known {

@@ -146,7 +146,7 @@ func (t *Timeline) leavesGroup(s *correlate.Stanza) bool {
 	if media := t.Call.Media; media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly {
 		return true
 	}
-	return slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool { return later.Node.Tag == "call" })
+	return t.later.lastAction != s
 }
 
 func (t *Timeline) followOutgoing() {
@@ -165,6 +165,7 @@ func (t *Timeline) followOutgoing() {
 		case received && (s.Is("accept") || t.someoneJoined(s)):
 			if t.Outcome == "" {
 				t.Accept, t.Outcome = s, Answered
+				t.findLastToAnswerer()
 			}
 		case received && s.Is("reject"):
 			stop(s.Peer)
@@ -186,11 +187,11 @@ func (t *Timeline) followOutgoing() {
 // acceptedAfter reports whether the call went on to be accepted by another device than the one at
 // which s stopped it.
 func (t *Timeline) acceptedAfter(s *correlate.Stanza) bool {
-	for _, later := range t.Call.Stanzas[s.Index+1:] {
-		if later.Is("terminate") && later.Dir == decode.Sent && !t.SameDevice(later.Peer, s.Peer) {
+	for _, later := range t.later.decidersAfter(s) {
+		if later.Is("terminate") && !t.SameDevice(later.Peer, s.Peer) {
 			return false
 		}
-		if later.Is("accept") && later.Dir == decode.Received {
+		if later.Is("accept") {
 			return !t.SameDevice(later.Peer, s.Peer)
 		}
 	}
@@ -223,9 +224,7 @@ func (t *Timeline) dismissesSibling(s *correlate.Stanza) bool {
 	if t.Timed() && s.Time.Sub(t.Accept.Time) <= promptly && t.goesOnAfter(s) {
 		return true
 	}
-	return slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool {
-		return later.Dir == decode.Sent && later.Node.Tag == "call" && t.Reaches(later, answerer)
-	})
+	return t.later.lastToAnswerer > s.Index
 }
 
 func (t *Timeline) goesOnAfter(s *correlate.Stanza) bool {
@@ -302,21 +301,14 @@ func (t *Timeline) Unacked(s *correlate.Stanza) (doubt string) {
 	}
 	doubt = t.Unanswered(s, serverPatience)
 	// The server acks in order, so its ack of a later stanza settles it.
-	overtaken := slices.ContainsFunc(t.Call.Stanzas[s.Index+1:], func(later *correlate.Stanza) bool {
-		return later.Dir == decode.Sent && later.Node.Tag == "call" && later.Reply("ack") != nil && later.Time.Sub(s.Time) >= promptly
-	})
-	if overtaken && s.Hidden == "" {
+	if acked := t.later.lastAcked; acked != nil && acked.Time.Sub(s.Time) >= promptly && s.Hidden == "" {
 		return ""
 	}
 	return doubt
 }
 
 // Responded reports whether any device of the callee showed that it got this client's offer.
-func (t *Timeline) Responded() bool {
-	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
-		return s.Dir == decode.Received && s.Action != nil && !s.Is("terminate")
-	})
-}
+func (t *Timeline) Responded() bool { return t.later.responded }
 
 // acceptWasMissed recognises an answered call whose accept fell into a hole in the trace.
 func (t *Timeline) acceptWasMissed() bool {

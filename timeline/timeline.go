@@ -28,11 +28,13 @@ type Timeline struct {
 	Relays []Relay
 
 	dismissals map[*correlate.Stanza]bool
+	later      hindsight
 }
 
 // Build works out what happened in a call.
 func Build(call *correlate.Call) *Timeline {
 	t := &Timeline{Call: call, dismissals: map[*correlate.Stanza]bool{}}
+	t.later.scan(call.Stanzas)
 	t.findStart()
 	t.findKind()
 	t.decide()

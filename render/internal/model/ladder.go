@@ -82,7 +82,15 @@ func (r Row) Detail() string {
 	return event.Detail + ", " + until
 }
 
-// Reply ties the row to its reply or to its request: "ack 45 ms #23", "to #21 2 ms".
+// refer names an event by its frame, as "#23", or by its line, as "L23".
+func refer(event *Event) string {
+	if event.At[0].Line > 0 {
+		return "L" + event.At[0].Number()
+	}
+	return "#" + event.At[0].Number()
+}
+
+// Reply ties the row to its reply or to its request: "ack #23 45ms", "for #21 2ms".
 func (c *Call) Reply(r Row) string {
 	delay := func(event *Event) string {
 		// A delay that the clock is too coarse for would only mislead.
@@ -93,9 +101,9 @@ func (c *Call) Reply(r Row) string {
 	}
 	switch {
 	case r.Ack != nil:
-		return "ack #" + r.Ack.At[0].Number() + delay(r.Ack)
+		return "ack " + refer(r.Ack) + delay(r.Ack)
 	case r.Event.Request != nil:
-		return "for #" + c.Events[*r.Event.Request].At[0].Number() + delay(r.Event)
+		return "for " + refer(&c.Events[*r.Event.Request]) + delay(r.Event)
 	case r.Event.Delay != nil:
 		return "reply" + delay(r.Event)
 	}

@@ -28,16 +28,24 @@ func Title(call *model.Call) string {
 	return strings.Join(parts, " · ")
 }
 
-// Call writes all that is known of a call, below its heading. verbose unfolds the ladder and shows stanzas as XML.
+// Answer repeats a call's line of the table below its heading, for a reader who has scrolled past the table.
+func (p *Page) Answer(e Entry) {
+	if e.errors > 0 {
+		p.Para(Red, "Cause:  ", Bold, e.answer)
+	} else {
+		p.Para(Plain, "", Plain, e.answer)
+	}
+}
+
+// Call writes all that is known of a call but its Answer. verbose unfolds the ladder and shows stanzas as XML.
 func (p *Page) Call(call *model.Call, verbose bool) {
-	p.Para(Plain, "", Plain, call.Story)
 	if d := call.Diagnosis; d != nil {
-		p.Para(Red, "Cause:  ", Bold, d.Summary)
 		if len(d.Chain) > 0 {
 			chain := strings.Join(d.Chain, "; ")
 			p.Para(Bold, "Chain:  ", Plain, strings.ToUpper(chain[:1])+chain[1:]+".")
 		}
 		p.Para(Bold, "Try:    ", Plain, d.Next)
+		p.Para(Dim, "Call:   ", Dim, call.Story)
 	}
 	if parties := describeParties(call); parties != "" {
 		p.Para(Dim, "Who:    ", Dim, parties)
@@ -85,7 +93,7 @@ func (p *Page) relays(call *model.Call) {
 	for _, relay := range call.Relays {
 		known = known || relay.Contacted || relay.ClientLatency != nil || relay.PeerLatency != nil
 		rows = append(rows, []string{
-			p.Paint(Plain, Clip(relay.Name, 16)), relay.Address, relayState(call, relay), span(relay.RoundTrip),
+			p.Paint(Plain, Clip(relay.Name, 16)), relay.Address, call.RelayState(relay), span(relay.RoundTrip),
 			span(relay.ClientLatency), span(relay.PeerLatency), relay.JoinedBy,
 		})
 	}
@@ -93,24 +101,6 @@ func (p *Page) relays(call *model.Call) {
 		p.Line()
 		p.Table("  ", []string{"RELAY", "ADDRESS", "STATE", "ROUND TRIP", "WE SAID", "PEER SAID", "JOINED BY"}, rows)
 	}
-}
-
-func relayState(call *model.Call, relay model.Relay) string {
-	switch {
-	case relay.ErrorCode != 0:
-		return fmt.Sprintf("refused (%d)", relay.ErrorCode)
-	case relay.Contacted && !relay.Answered:
-		return "no reply"
-	case relay.Carried:
-		return "carried media"
-	case relay.Contacted:
-		return "contacted"
-	case !relay.Offered:
-		return "not offered"
-	case call.Hides(model.NotShownPackets):
-		return "offered"
-	}
-	return "offered, unused"
 }
 
 func (p *Page) streams(call *model.Call) {

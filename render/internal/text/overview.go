@@ -50,11 +50,19 @@ func (p *Page) Overview(inputs []model.Input, entries []Entry) {
 		taken[1], taken[2], taken[3] = max(taken[1], Columns(model.Printable(e.id))), max(taken[2], len(e.kind)), max(taken[3], len(e.outcome))
 	}
 	room := Width - taken[0] - taken[1] - taken[2] - taken[3] - 2*len(taken)
-	rows := make([][]string, len(entries))
-	for i, e := range entries {
-		rows[i] = []string{strconv.Itoa(i + 1), p.Paint(Plain, e.id), e.kind, p.Paint(outcomeStyle(e), e.outcome), p.verdict(e, room)}
+	// The widths are known, so the rows are written one by one: a table of many thousands is not held twice.
+	cells := func(style Style, outcome Style, texts ...string) string {
+		return p.Paint(style, Pad(texts[0], taken[0]+2)+Pad(model.Printable(texts[1]), taken[1]+2)+Pad(texts[2], taken[2]+2)) +
+			p.Paint(outcome, Pad(texts[3], taken[3]+2))
 	}
-	p.Table("", header, rows)
+	p.Line(cells(Dim, Dim, header...), p.Paint(Dim, header[4]))
+	for i, e := range entries {
+		left := cells(Plain, outcomeStyle(e), strconv.Itoa(i+1), e.id, e.kind, e.outcome)
+		for _, line := range p.verdict(e, room) {
+			p.Line(left, line)
+			left = Pad("", Width-room)
+		}
+	}
 }
 
 func headline(entries []Entry) string {
@@ -86,7 +94,7 @@ func outcomeStyle(e Entry) Style {
 	return Plain
 }
 
-func (p *Page) verdict(e Entry, room int) string {
+func (p *Page) verdict(e Entry, room int) []string {
 	var lines []string
 	add := func(style Style, text string) {
 		for _, line := range Wrap(text, room, room) {
@@ -104,7 +112,7 @@ func (p *Page) verdict(e Entry, room int) string {
 	case e.warning != "":
 		add(Yellow, "Warning (1 of "+strconv.Itoa(e.warnings)+"): "+e.warning)
 	}
-	return strings.Join(lines, "\n")
+	return lines
 }
 
 func (p *Page) holdings(inputs []model.Input) {

@@ -1,0 +1,14 @@
+package decode
+
+// PassedLimit adds a Damage note for a consumer of the events, which had to leave something out.
+// Each text is noted once.
+func (t *Trace) PassedLimit(at Location, text string) {
+	if t.passed[text] {
+		return
+	}
+	if t.passed == nil {
+		t.passed = map[string]bool{}
+	}
+	t.passed[text] = true
+	t.note(Note{Kind: Damage, At: at, Text: text})
+}
