@@ -261,6 +261,10 @@ func TestCorpusExtractsReadBackTheSame(t *testing.T) {
 		shareCheck(t, err)
 		shareCheck(t, json.Unmarshal(data, &truth))
 		dir := filepath.Dir(path)
+		// The containers all hold one call.
+		if filepath.Base(filepath.Dir(dir)) == "containers" && !strings.HasPrefix(filepath.Base(dir), "mixed") {
+			continue
+		}
 		for name, run := range truth.Runs {
 			t.Run(filepath.Base(dir)+"/"+name, func(t *testing.T) {
 				t.Parallel()

@@ -61,7 +61,7 @@ func Packet(ev *event.Event, mask event.Mask) (summary string, layers []Field) {
 	case event.RTCP:
 		summary, layer = rtcpLayer(p, mask)
 	case event.DTLS:
-		summary = dtlsSteps[p.DTLS.Step]
+		summary = dtlsStep(p)
 		layer = Field{Name: "DTLS", Fields: []Field{text("step", summary)}}
 	case event.Health:
 		summary, layer = "keepalive", Field{Name: "Health"}
@@ -95,10 +95,4 @@ func Packet(ev *event.Event, mask event.Mask) (summary string, layers []Field) {
 	return summary, append(layers, layer)
 }
 
-var (
-	verdicts  = map[event.Result]string{event.Unchecked: "unchecked", event.Good: "good", event.Bad: "bad"}
-	dtlsSteps = map[event.DTLSStep]string{
-		event.Sealed: "encrypted data", event.ClientHello: "ClientHello", event.Handshake: "handshake",
-		event.Finished: "Finished", event.Alert: "alert",
-	}
-)
+var verdicts = map[event.Result]string{event.Unchecked: "unchecked", event.Good: "good", event.Bad: "bad"}

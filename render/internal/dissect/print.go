@@ -11,8 +11,9 @@ import (
 	"github.com/calltrace/calltrace/render/internal/model"
 )
 
-// Errors of d.w are left for its Flush to report.
+var shortDirections = map[string]string{"sent": "out", "received": "in"}
 
+// line leaves errors for Flush to report.
 func (d *dissector) line(depth int, text string) {
 	_, _ = d.w.WriteString(strings.Repeat("  ", depth) + model.Printable(text) + "\n")
 }
@@ -30,12 +31,11 @@ func (d *dissector) printText(e *entry) {
 	if e.CallID == "" && e.Call > 0 {
 		call = fmt.Sprint("#", e.Call)
 	}
-	direction := map[string]string{"sent": "out", "received": "in"}[e.Direction]
 	summary := e.Summary
 	if e.Path != "" && e.Remote.IsValid() {
 		summary = e.Remote.String() + "  " + summary
 	}
-	d.line(0, fmt.Sprintf("%s %11s  %-8s  %-3s  %-6s  %s", place, elapsed, call, direction, e.Kind, summary))
+	d.line(0, fmt.Sprintf("%s %11s  %-8s  %-3s  %-6s  %s", place, elapsed, call, shortDirections[e.Direction], e.Kind, summary))
 	if d.Verbose {
 		d.printTree(e)
 	}

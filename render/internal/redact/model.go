@@ -31,7 +31,7 @@ func (r *Redactor) call(call *model.Call) {
 		r.learnXML(call.Events[i].XML)
 	}
 	for _, relay := range call.Relays {
-		if address, err := netip.ParseAddrPort(relay.Address); err == nil {
+		if address, err := netip.ParseAddrPort(relay.Address); err == nil && (relay.Offered || relay.Contacted || isRelay("te", true, address)) {
 			r.relay(address)
 		}
 	}

@@ -57,11 +57,13 @@ func TestOnlyRelaysKeepTheirAddresses(t *testing.T) {
 	stanza := &decode.Node{Tag: "call", Children: []*decode.Node{
 		at(element("te2"), 1), at(element("te", "relay_name", "lis1c01"), 2), at(element("te"), 3), at(element("rte"), 4), at(element("rte"), 3),
 	}}
+	stanza.Children = append(stanza.Children, at(element("te", "relay_name", "lis1c01"), 4))
+	stanza.Children[5].Data[5]++
 	var got []string
 	for _, child := range redact.New().Node(stanza).Children {
 		got = append(got, decode.Address(child).String())
 	}
-	if want := "[203.0.113.1:3478 203.0.113.2:3478 198.18.0.1:3478 198.18.0.2:3478 198.18.0.1:3478]"; fmt.Sprint(got) != want {
+	if want := "[203.0.113.1:3478 203.0.113.2:3478 198.18.0.1:3478 198.18.0.2:3478 198.18.0.1:3478 198.18.0.2:3479]"; fmt.Sprint(got) != want {
 		t.Errorf("got %v, want %s", got, want)
 	}
 }

@@ -42,7 +42,8 @@ var (
 )
 
 func (r *Redactor) attr(name, value string) string {
-	switch parts := wholeJID.FindStringSubmatch(value); {
+	_, server, _ := strings.Cut(value, "@")
+	switch {
 	case value == "":
 		return ""
 	case name == "version" && version.MatchString(value):
@@ -52,7 +53,7 @@ func (r *Redactor) attr(name, value string) string {
 		return r.scrub(value, exact)
 	case nameAttrs[name]:
 		return r.name(value)
-	case partyAttrs[name], parts != nil && servers[parts[3]]:
+	case partyAttrs[name], servers[server]:
 		return r.party(value)
 	case flag.MatchString(value) && !strings.Contains(name, "country"):
 		return value
@@ -101,8 +102,11 @@ func (r *Redactor) name(name string) string {
 	return r.values[name]
 }
 
-// isRelay reports whether an element's content is a relay's address. Any other <te> is a device's.
-func isRelay(tag string, named bool) bool { return tag == "te2" || tag == "te" && named }
+// isRelay reports whether an element's content is a relay's address. The server writes <te2>, but
+// a <te> comes from a device, which may have put its own address there.
+func isRelay(tag string, named bool, address netip.AddrPort) bool {
+	return tag == "te2" || tag == "te" && named && (address.Port() == 3478 || address.Port() == 3480)
+}
 
 // learn notes the identities and relays of a stanza, so that they are recognised in any text.
 func (r *Redactor) learn(n *decode.Node) {
@@ -111,8 +115,8 @@ func (r *Redactor) learn(n *decode.Node) {
 			r.attr(attr.Name, attr.Value)
 		}
 	}
-	if isRelay(n.Tag, n.Attr("relay_name") != "") {
-		r.relay(decode.Address(n))
+	if address := decode.Address(n); isRelay(n.Tag, n.Attr("relay_name") != "", address) {
+		r.relay(address)
 	}
 	for _, child := range n.Children {
 		r.learn(child)
@@ -180,8 +184,11 @@ func (r *Redactor) learnXML(xml string) {
 			r.attr(attr[1], html.UnescapeString(attr[2]))
 		}
 	}
+	if !strings.Contains(xml, "<te") {
+		return
+	}
 	for _, element := range xmlAddress.FindAllStringSubmatch(xml, -1) {
-		if address, err := netip.ParseAddrPort(element[3]); err == nil && isRelay(element[1], strings.Contains(element[2], " relay_name=")) {
+		if address, err := netip.ParseAddrPort(element[3]); err == nil && isRelay(element[1], strings.Contains(element[2], " relay_name="), address) {
 			r.relay(address)
 		}
 	}

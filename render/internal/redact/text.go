@@ -54,8 +54,8 @@ func (r *Redactor) scrub(text string, level suspicion) string {
 	if level >= prose && len(r.names) > 0 {
 		text = r.scrubNames(text)
 	}
-	if !strings.ContainsAny(text, "0123456789@:") {
-		return text
+	if !strings.Contains(text, "@") && !strings.Contains(text, "SSRC") && strings.Count(text, ":") < 2 && strings.Count(text, ".") < 3 {
+		return r.numbers(text, level)
 	}
 	return subject.ReplaceAllStringFunc(text, func(found string) string {
 		if found[0] <= '9' && len(found) < shortestNumber && !strings.Contains(found, ":") {
@@ -85,7 +85,24 @@ func (r *Redactor) replace(parts []string, found string, level suspicion) string
 			return r.scrub(before, exact) + ":" + r.scrub(after, exact)
 		}
 	}
-	return number.ReplaceAllStringFunc(found, func(n string) string { return r.number(n, level) })
+	return r.numbers(found, level)
+}
+
+// numbers is written by hand, since nearly every string of a report passes through it.
+func (r *Redactor) numbers(text string, level suspicion) string {
+	var redacted strings.Builder
+	done := 0
+	for end, start := 0, 0; end <= len(text); end++ {
+		if end < len(text) && '0' <= text[end] && text[end] <= '9' {
+			continue
+		}
+		if standIn := r.number(text[start:end], level); standIn != text[start:end] {
+			redacted.WriteString(text[done:start] + standIn)
+			done = end
+		}
+		start = end + 1
+	}
+	return redacted.String() + text[done:]
 }
 
 func (r *Redactor) number(n string, level suspicion) string {
