@@ -29,7 +29,7 @@ func keyOf(s *Stanza) requestKey { return requestKey{s.Dir, s.Node.Tag, s.id()} 
 func mayAnswerCall(n *decode.Node) bool {
 	if n.Tag == "ack" {
 		class := n.Attr("class")
-		return class == "call" || class == "receipt"
+		return class == "call" || class == "receipt" || class == ""
 	}
 	return len(n.Children) > 0
 }

@@ -37,11 +37,15 @@ var ackCases = []ruleCase{
 	{"ack-missing", "unknown action", answered.plus(`5.000 in <call from="200@lid" id="x" t="T"><novelty $IN/></call>`), "error ack-missing"},
 	{"ack-missing", "outside any call", answered.plus(`5.000 in <call from="call" id="x" t="T"><link_notice/></call>`), "error ack-missing"},
 	{"ack-missing", "receipt stands in", answered.without("1.001"), "note ack-missing"},
+	{"ack-missing", "a whole round later, in a fast test", script(`
+		1.000 in <call from="200@lid" id="offer" t="T"><offer $IN>$AUDIO$ENC</offer></call>
+		1.001 out <call id="reject" to="200@lid"><reject $IN/></call>`).receives(1.002, "200@lid", `<terminate $IN/>`).endsAt(1.004), "error ack-missing, warning receipt-missing"},
 	{"ack-missing", "log ends first", answered.without("9.001").endsAt(9.2), ""},
 	{"ack-missing", "ack after the reply", answered.with("1.001 out", "1.020 out"), ""},
 	{"ack-missing", "unknown action is acked", answered.receives(5, "200@lid", `<novelty/>`), ""},
 	{"ack-wrong-id", "call-id", answered.with(endAck, `<ack class="call" id="CA11" to="200@lid"/>`), "error ack-wrong-id"},
 	{"ack-wrong-id", "fresh id after the receipt", answered.with(`1.001 out <ack class="call" id="offer"`, `1.005 out <ack class="call" id="new"`), "error ack-wrong-id"},
+	{"ack-wrong-id", "call-id and no class", answered.with(endAck, `<ack id="CA11" to="200@lid"/>`), "error ack-wrong-id"},
 	{"ack-wrong-id", "spare ack", answered.with("9.001 out", "9.002 out").plus(`9.001 out <ack class="call" id="old" to="200@lid"/>`), ""},
 	{"ack-type-missing", "untyped", answered.plus(videoRequest, `5.001 out <ack class="call" id="video" to="200@lid"/>`), "warning ack-type-missing"},
 	{"ack-type-missing", "typed", answered.plus(videoRequest, `5.001 out <ack class="call" id="video" to="200@lid" type="video"/>`), ""},

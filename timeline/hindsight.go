@@ -11,6 +11,8 @@ import (
 type hindsight struct {
 	// lastAction is the last <call>, and lastAcked the last sent one that the server acked.
 	lastAction, lastAcked *correlate.Stanza
+	// lastRound is the index of the last sent <call> after which the client received, and acked, another.
+	lastRound int
 	// deciders are the sent terminates and the received accepts.
 	deciders []*correlate.Stanza
 	// answerers sent this client a preaccept, an accept or a reject.
@@ -22,6 +24,7 @@ type hindsight struct {
 
 func (h *hindsight) scan(stanzas []*correlate.Stanza) {
 	h.answerers = map[decode.JID]bool{}
+	lastSent := 0
 	for _, s := range stanzas {
 		sent := s.Dir == decode.Sent
 		h.responded = h.responded || !sent && s.Action != nil && !s.Is("terminate")
@@ -29,8 +32,13 @@ func (h *hindsight) scan(stanzas []*correlate.Stanza) {
 			continue
 		}
 		h.lastAction = s
-		if sent && s.Reply("ack") != nil {
-			h.lastAcked = s
+		switch acked := s.Reply("ack") != nil; {
+		case sent && acked:
+			h.lastAcked, lastSent = s, s.Index
+		case sent:
+			lastSent = s.Index
+		case acked:
+			h.lastRound = lastSent
 		}
 		if sent && s.Is("terminate") || !sent && s.Is("accept") {
 			h.deciders = append(h.deciders, s)

@@ -112,7 +112,7 @@ func (t *Timeline) Unanswered(s *correlate.Stanza, within time.Duration) (doubt 
 		return ""
 	case !t.Timed() && s.Later >= overtaken:
 		return ""
-	case s.Dir == decode.Received && !s.Offline() && s.Later >= overtaken && s.Watched >= threads:
+	case s.Dir == decode.Received && !s.Offline() && s.Later >= overtaken && (s.Watched >= threads || s.Index < t.later.lastRound):
 		return ""
 	}
 	return "the trace or the connection ends too soon after the stanza at " + s.At.String()
