@@ -16,7 +16,7 @@ func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
 	case "call":
 		return t.action(newStanza(ev, seen))
 	case "ack", "receipt", "stream:error":
-		if mayAnswerCall(ev.Node) || len(t.requests[requestKey{ev.Dir.Reverse(), "call", ev.Node.Attr("id")}]) > 0 {
+		if t.mayAnswerCall(ev) {
 			return t.reply(newStanza(ev, seen))
 		}
 	}

@@ -94,12 +94,17 @@ type Pause struct {
 }
 
 func (a *Activity) add(ev *decode.Event, notable time.Duration, skipped int) {
-	if a.Count > 0 && ev.Time.Sub(a.Last.Time) >= notable && len(a.Pauses) < maxPauses {
+	if a.Count > 0 && between(a.Last.Time, ev.Time) >= notable && len(a.Pauses) < maxPauses {
 		a.Pauses = append(a.Pauses, Pause{a.Last, Mark{ev.Time, ev.At}, a.Silent, skipped})
 	}
 	a.Tally.add(ev)
 	a.Largest = max(a.Largest, ev.Packet.Size)
 	a.Silent = ev.Kind == decode.RTP && ev.Packet.RTP.Silence
+}
+
+// between is to.Sub(from) for the packet path, without its costly test for overflow. That takes centuries.
+func between(from, to time.Time) time.Duration {
+	return time.Duration(to.Unix()-from.Unix())*time.Second + time.Duration(to.Nanosecond()-from.Nanosecond())
 }
 
 // Checks counts the verdicts on tags or integrity attributes.

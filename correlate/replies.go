@@ -26,12 +26,14 @@ type requestKey struct {
 func keyOf(s *Stanza) requestKey { return requestKey{s.Dir, s.Node.Tag, s.id()} }
 
 // mayAnswerCall sorts out the acks and receipts of messages, which are most of a busy client's traffic.
-func mayAnswerCall(n *decode.Node) bool {
-	if n.Tag == "ack" {
-		class := n.Attr("class")
-		return class == "call" || class == "receipt" || class == ""
+func (t *tracker) mayAnswerCall(ev *decode.Event) bool {
+	n := ev.Node
+	awaited := func(tag string) bool { return len(t.requests[requestKey{ev.Dir.Reverse(), tag, n.Attr("id")}]) > 0 }
+	if n.Tag != "ack" {
+		return len(n.Children) > 0 || awaited("call")
 	}
-	return len(n.Children) > 0
+	class := n.Attr("class")
+	return class == "call" || class == "" || class == "receipt" && awaited("receipt")
 }
 
 func (t *tracker) expectReply(s *Stanza) {
@@ -74,13 +76,11 @@ func (t *tracker) reply(s *Stanza) *Call {
 // findAnswered returns the call that a reply belongs to, and the stanza that it answers if that was seen.
 func (t *tracker) findAnswered(s *Stanza) (*Call, *Stanza) {
 	key := requestKey{s.Dir.Reverse(), "call", s.id()}
-	switch class := s.Node.Attr("class"); {
+	switch {
 	case s.Node.Tag == "stream:error":
 		key = requestKey{decode.Received, "call", s.Node.Child("ack").Attr("id")}
-	case s.Node.Tag == "ack" && class == "receipt":
+	case s.Node.Tag == "ack" && s.Node.Attr("class") == "receipt":
 		key.tag = "receipt"
-	case s.Node.Tag == "ack" && class != "call" && class != "":
-		return nil, nil
 	}
 	if request := t.findRequest(s, key); request != nil {
 		return request.call, request

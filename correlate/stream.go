@@ -30,8 +30,6 @@ type Stream struct {
 	LongestLoss                 int
 	FirstLoss                   Mark
 	LongestGap                  time.Duration
-	// Jitter is the mean of RFC 3550's running estimate.
-	Jitter time.Duration
 	// Samples is the history, one for each Period from First.
 	Samples []Sample
 	Period  time.Duration
@@ -81,14 +79,18 @@ func (s *Stream) Kind() string {
 	return "other"
 }
 
-func clockRate(payloadType uint8) float64 {
+// Jitter is the mean of RFC 3550's running estimate.
+func (s *Stream) Jitter() time.Duration { return time.Duration(s.sum / float64(max(1, s.estimates))) }
+
+// tick is the length of one step of a payload type's timestamp, in nanoseconds, or 0 if that is not known.
+func tick(payloadType uint8) float64 {
 	switch payloadType {
 	case 120, 121:
-		return 16000
+		return 1e9 / 16000.0
 	case 111:
-		return 48000
+		return 1e9 / 48000.0
 	case 97, 102, 103:
-		return 90000
+		return 1e9 / 90000.0
 	}
 	return 0
 }
@@ -99,7 +101,7 @@ func (s *Stream) add(ev *decode.Event) (index int64, skipped int) {
 	header := &ev.Packet.RTP
 	var elapsed time.Duration
 	if s.Count > 0 {
-		elapsed = ev.Time.Sub(s.Last.Time)
+		elapsed = between(s.Last.Time, ev.Time)
 		s.LongestGap = max(s.LongestGap, elapsed)
 	}
 	s.Tally.add(ev)
@@ -174,19 +176,18 @@ func (s *Stream) mark(index int64) bool {
 }
 
 func (s *Stream) estimateJitter(payloadType uint8, timestamp uint32, elapsed time.Duration, sample *Sample) {
-	rate := clockRate(payloadType)
+	step := tick(payloadType)
 	// Across a pause a sender may or may not advance its timestamp, and neither is jitter.
-	if rate == 0 || s.Reconstructed || elapsed >= notablePause {
+	if step == 0 || s.Reconstructed || elapsed >= notablePause {
 		return
 	}
-	deviation := math.Abs(float64(elapsed) - float64(int32(timestamp-s.timestamp))*(float64(time.Second)/rate))
+	deviation := math.Abs(float64(elapsed) - float64(int32(timestamp-s.timestamp))*step)
 	if deviation >= float64(notablePause) {
 		return
 	}
 	s.jitter += (deviation - s.jitter) / 16
 	s.sum += s.jitter
 	s.estimates++
-	s.Jitter = time.Duration(s.sum / float64(s.estimates))
 	sample.Jitter = max(sample.Jitter, time.Duration(s.jitter))
 }
 

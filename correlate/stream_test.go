@@ -81,8 +81,8 @@ func TestJitter(t *testing.T) {
 	for n := range 4000 {
 		s.add(rtpEvent(n, time.Duration(n)*frame+time.Duration(n%2)*10*time.Millisecond))
 	}
-	if got := s.Jitter.Round(time.Millisecond); got != 10*time.Millisecond || s.LongestGap != 70*time.Millisecond {
-		t.Errorf("jitter %v, longest gap %v; want 10ms, 70ms", s.Jitter, s.LongestGap)
+	if got := s.Jitter().Round(time.Millisecond); got != 10*time.Millisecond || s.LongestGap != 70*time.Millisecond {
+		t.Errorf("jitter %v, longest gap %v; want 10ms, 70ms", s.Jitter(), s.LongestGap)
 	}
 }
 

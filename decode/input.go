@@ -80,6 +80,7 @@ func (in *input) prime() {
 }
 
 // meter counts what is read of an input, and ends it when the trace is cancelled.
+// A large capture is read through it from another goroutine.
 type meter struct {
 	t *Trace
 	r io.Reader
@@ -91,14 +92,7 @@ func (m meter) Read(buffer []byte) (int, error) {
 		return 0, err
 	}
 	n, err := m.r.Read(buffer)
-	t.done += int64(n)
-	switch {
-	case t.opts.Progress == nil:
-	case t.live:
-		t.opts.Progress(t.done, 0)
-	default:
-		t.opts.Progress(t.done, t.total)
-	}
+	t.done.Add(int64(n))
 	return n, err
 }
 

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/calltrace/calltrace/decode/internal/capfile"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
@@ -104,7 +106,11 @@ func (t *Trace) openCaptures() {
 		if in.kind != captureKind {
 			continue
 		}
-		source, err := t.captures.Open(in.path, in.reader)
+		var content io.Reader = in.reader
+		if in.pipe == nil {
+			content = capfile.File{Reader: content}
+		}
+		source, err := t.captures.Open(in.path, content)
 		if err != nil {
 			t.unreadable(in.path, err)
 			continue

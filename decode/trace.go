@@ -7,6 +7,7 @@ import (
 	"iter"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/capture"
@@ -41,11 +42,12 @@ type Trace struct {
 	notes    []Note
 	passed   map[string]bool
 
-	live        bool
-	done, total int64
-	yield       func(*Event) bool
-	stopped     bool
-	clock       Event
+	live    bool
+	done    atomic.Int64
+	total   int64
+	yield   func(*Event) bool
+	stopped bool
+	clock   Event
 }
 
 // Open recognises each input by its content: a capture, a client's log, a key log, any of them
@@ -134,6 +136,9 @@ func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
 func (t *Trace) advance(in *input) bool {
 	var err error
 	if in.next, err = in.peek(); err == nil {
+		if in.records%progressEvery == 0 {
+			t.progress()
+		}
 		return true
 	}
 	// A reader may report a pipe that was interrupted in mid-record as cut short.
@@ -145,6 +150,19 @@ func (t *Trace) advance(in *input) bool {
 	in.close()
 	t.judgeRecognised(in)
 	return false
+}
+
+// progressEvery is how many records are read between two calls of Options.Progress.
+const progressEvery = 256
+
+func (t *Trace) progress() {
+	switch {
+	case t.opts.Progress == nil:
+	case t.live:
+		t.opts.Progress(t.done.Load(), 0)
+	default:
+		t.opts.Progress(t.done.Load(), t.total)
+	}
 }
 
 func (t *Trace) tick(in *input, at time.Time) {

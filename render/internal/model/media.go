@@ -81,7 +81,7 @@ func (b *builder) stream(source *correlate.Stream) Stream {
 	stream := Stream{
 		SSRC: source.SSRC, Direction: source.Dir.String(), Kind: source.Kind(), PayloadType: source.PayloadType,
 		Participant: source.Owner.String(), Packets: source.Count, Lost: source.Lost, Duplicates: source.Duplicates,
-		Reordered: source.Reordered, Jitter: ToMillis(source.Jitter), LongestGap: ToMillis(source.LongestGap),
+		Reordered: source.Reordered, Jitter: ToMillis(source.Jitter()), LongestGap: ToMillis(source.LongestGap),
 		Start: b.since(source.First.Time), End: b.since(source.Last.Time),
 		TagsGood: source.Checks.Good, TagsBad: source.Checks.Bad.Count, Reconstructed: source.Reconstructed,
 	}
