@@ -12,7 +12,7 @@ import (
 func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
 	switch ev.Node.Tag {
 	case "success":
-		seen.line.self = decode.ParseJID(ev.Node.Attr("lid"))
+		t.login(seen.line, ev)
 	case "call":
 		return t.action(newStanza(ev, seen))
 	case "ack", "receipt", "stream:error":
@@ -21,6 +21,20 @@ func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
 		}
 	}
 	return nil
+}
+
+// login learns who a connection's client is. Two clients that write through one logger cannot be
+// told apart, and then no identity is better than the wrong one.
+func (t *tracker) login(l *line, success *decode.Event) {
+	self := decode.ParseJID(success.Node.Attr("lid"))
+	if first, known := t.logins[l.conn.Client]; known && first != self {
+		t.refuse(success.At, "a second device logs in through the same logger; if two clients run at once, give each logger its own name, or their calls may be confused")
+		self = decode.JID{}
+	}
+	l.self = self
+	if l.conn.Client != "" {
+		t.logins[l.conn.Client] = self
+	}
 }
 
 func (t *tracker) action(s *Stanza) *Call {
@@ -70,7 +84,7 @@ func (t *tracker) routeOffer(s *Stanza, candidates []*Call) *Call {
 		if c.ID != s.Action.Attr("call-id") || c.Relate(c.Creator, s.creator()) == OtherAccount {
 			continue
 		}
-		invitation := s.Dir == decode.Sent && c.accepted && c.end == nil
+		invitation := s.Dir == decode.Sent && c.end == nil && (c.accept != nil || c.Relate(s.creator(), c.Self) == OtherAccount)
 		if c.Direction != Unknown && c.Direction != c.impliedDirection(s) && !invitation {
 			continue
 		}
@@ -119,8 +133,8 @@ func (t *tracker) intendedCall(s *Stanza) *Call {
 	if strings.HasPrefix(s.Name(), "link_") || id != "" && s.Dir == decode.Received {
 		return nil
 	}
-	if request := t.findRequest(s, requestKey{decode.Received, "call", id}); request != nil && !request.call.Stray {
-		return request.call
+	if c := t.callOfStanza(s, id); c != nil {
+		return c
 	}
 	var newest *Call
 	for c := range l.live {
@@ -128,13 +142,23 @@ func (t *tracker) intendedCall(s *Stanza) *Call {
 			continue
 		}
 		// Only the offer can say which id is right, and a hole could hide a second offer.
-		answersIt := s.Is("preaccept", "accept", "reject") && c.Direction == Incoming && c.offer != nil &&
-			!c.accepted && len(l.holes[decode.Received]) == 0
-		if id == "" || id == s.id() || answersIt {
+		decidesIt := s.Is("preaccept", "accept", "reject") && c.Direction == Incoming && c.accept == nil ||
+			s.Is("terminate") && s.creator() == c.Creator && t.ended.ends[endedKey{id, c.Creator.Account(), c.Direction}] == nil
+		if id == "" || id == s.id() || decidesIt && c.offer != nil && len(l.holes[c.offer.Dir]) == 0 {
 			newest = c
 		}
 	}
 	return newest
+}
+
+// callOfStanza finds the call that has a <call> with a stanza id, for an action that took that for the call-id.
+func (t *tracker) callOfStanza(s *Stanza, id string) *Call {
+	for _, dir := range []decode.Direction{decode.Received, decode.Sent} {
+		if request := t.findRequest(s, requestKey{dir, "call", id}); request != nil && !request.call.Stray {
+			return request.call
+		}
+	}
+	return nil
 }
 
 func (t *tracker) strayCall(s *Stanza) *Call {
@@ -168,11 +192,11 @@ func (c *Call) impliedDirection(s *Stanza) Direction {
 		return Incoming
 	case c.Relate(s.creator(), s.Peer).Same():
 		return Incoming
-	case c.Relate(s.creator(), s.line().self).Same():
+	case c.Relate(s.creator(), s.ownJID()).Same():
 		return Outgoing
-	case c.Relate(s.creator(), s.line().self) == OtherAccount:
+	case c.Relate(s.creator(), s.ownJID()) == OtherAccount:
 		return Incoming
-	case c.Relate(s.creator(), s.Peer) == OtherAccount && s.Dir == decode.Sent:
+	case c.Relate(s.creator(), s.Peer) == OtherAccount && s.Dir == decode.Sent && s.Node.Tag == "call":
 		return Outgoing
 	}
 	return Unknown
@@ -249,26 +273,23 @@ func (c *Call) advance(s *Stanza) {
 	}
 	switch {
 	case s.Is("offer", "offer_notice"):
-		if c.offer == nil {
+		if c.offer == nil && c.impliedDirection(s) == c.Direction {
 			c.offer, c.Creator = s, s.creator()
 		} else if c.end != nil && c.end.Node.Tag == "ack" {
 			c.end = nil // a retry after a refusal
 		}
 	case s.Is("accept"):
-		c.accepted = true
+		c.accept = cmp.Or(c.accept, s)
+		if c.end != nil && c.end.Dir == decode.Received && (c.end.Is("reject") || s.Dir == decode.Received && s.Peer != c.end.Peer && c.Direction == Outgoing) {
+			c.end, c.terminate = nil, nil // one device or invitee declined, and another answered
+		}
+	case s.Is("terminate") && s.Dir == decode.Received && c.Direction == Outgoing && c.accept != nil && s.Peer.Device != c.accept.Peer.Device:
+		// It is not the device in the call that hangs up.
 	case s.Is("terminate") && (s.Dir == decode.Received || s.Elsewhere() == ""):
-		if c.terminate == nil {
-			c.terminate = s
-		}
-		fallthrough
-	case s.Is("reject") && !c.accepted && !s.DeviceOnly(),
+		c.end, c.terminate = cmp.Or(c.end, s), cmp.Or(c.terminate, s)
+	case s.Is("reject") && c.accept == nil && !s.DeviceOnly(),
 		s.Node.Tag == "ack" && s.Request == c.offer && s.Node.Attr("error") != "":
-		if c.end == nil {
-			c.end = s
-		}
-	}
-	if s.Is("accept") && c.end != nil && c.end.Is("reject") && c.end.Dir == decode.Received {
-		c.end = nil // one invitee of a group declined, and another answered
+		c.end = cmp.Or(c.end, s)
 	}
 }
 

@@ -214,6 +214,14 @@ func newStanza(ev *decode.Event, seen sighting) *Stanza {
 
 func (s *Stanza) line() *line { return s.sightings[0].line }
 
+// ownJID is who the stanza shows the client to be, or zero.
+func (s *Stanza) ownJID() decode.JID {
+	if self := s.line().self; self.IsUser() || s.Dir == decode.Received {
+		return self
+	}
+	return decode.ParseJID(s.Node.Attr("from"))
+}
+
 func (s *Stanza) id() string { return s.Node.Attr("id") }
 
 func (s *Stanza) creator() decode.JID { return decode.ParseJID(s.Action.Attr("call-creator")) }

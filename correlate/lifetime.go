@@ -40,7 +40,7 @@ type openState struct {
 	// end is the first stanza that looks like the end of the call, and terminate the first such
 	// terminate. Package timeline decides with hindsight; these only steer routing and lifetime.
 	end, terminate *Stanza
-	accepted       bool
+	accept         *Stanza
 	unacked        int
 	twins          map[string][]*Stanza
 
@@ -62,7 +62,7 @@ func (c *Call) linger() time.Duration {
 		return lingerReleased
 	case len(c.Stanzas) == 0:
 		return lingerPackets
-	case c.end == nil && c.accepted:
+	case c.end == nil && c.accept != nil:
 		return lingerAnswered
 	case c.unacked > 0 && c.showsOwnAcks():
 		return lingerUnacked

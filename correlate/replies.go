@@ -157,6 +157,9 @@ func (t *tracker) findByAckContent(s *Stanza) (*Call, *Stanza) {
 // findByReceiptContent places a receipt by the call-id in its child.
 func (t *tracker) findByReceiptContent(s *Stanza) (*Call, *Stanza) {
 	c := bestMatch(s, t.candidates(s))
+	if c == nil && s.Dir == decode.Sent {
+		c = t.callOfStanza(s, s.Action.Attr("call-id"))
+	}
 	if c == nil {
 		if s.Action.Attr("call-id") == "" {
 			return nil, nil

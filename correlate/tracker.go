@@ -51,7 +51,8 @@ type tracker struct {
 	calls    int
 	open     []*Call
 	lines    map[*decode.Conn]*line
-	byID     map[string][]*Call // by upper-case call-id, oldest first
+	logins   map[string]decode.JID // by Conn.Client
+	byID     map[string][]*Call    // by upper-case call-id, oldest first
 	requests map[requestKey][]*Stanza
 	ended    endedCalls
 
@@ -66,6 +67,7 @@ func newTracker(callKeys func(string) [][]byte, opts Options, yield func(*Call) 
 		opts: opts, callKeys: callKeys, yield: yield,
 		starts: map[string]time.Time{}, reached: map[string]time.Time{},
 		lines:    map[*decode.Conn]*line{},
+		logins:   map[string]decode.JID{},
 		byID:     map[string][]*Call{},
 		requests: map[requestKey][]*Stanza{},
 		tokens:   map[string][]*Call{},
@@ -109,7 +111,6 @@ func (t *tracker) tick(ev *decode.Event) {
 		t.swept = round
 		t.sweep()
 	}
-	t.flushLive()
 }
 
 func (t *tracker) signal(ev *decode.Event) *Call {

@@ -179,6 +179,7 @@ func (t *Trace) tick(in *input, at time.Time) {
 }
 
 func (t *Trace) idle() {
+	t.captures.Idle()
 	t.clock = Event{Kind: Idle}
 	t.emit(&t.clock)
 }

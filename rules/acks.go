@@ -3,6 +3,7 @@ package rules
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -49,7 +50,7 @@ var ackRules = []Rule{{
 
 // A client answers a live stanza in milliseconds, but works through its offline queue at leisure.
 const (
-	clientPatience  = time.Second
+	clientPatience  = 500 * time.Millisecond
 	offlinePatience = 10 * time.Second
 )
 
@@ -69,10 +70,13 @@ func (p *pass) hidesOwnAcks() string {
 
 func ackMissing(p *pass) {
 	// The server can show what a log leaves out: it delivers again, or objects to, only what was not acked.
-	chased := map[*correlate.Stanza]bool{}
+	chased, deliveries := map[*correlate.Stanza]bool{}, map[*correlate.Stanza]int{}
+	var unacked []string
 	for _, s := range p.call.Stanzas {
-		if s.Original != nil && s.Original.Watched >= offlinePatience {
-			chased[s.Original] = true
+		if first := s.Original; first != nil {
+			// One ack can go down with its connection. Two in a row do not.
+			deliveries[first]++
+			chased[first] = chased[first] || first.Watched >= offlinePatience || deliveries[first] > 1
 		} else if s.Node.Tag == "stream:error" {
 			chased[s.Request] = true
 		}
@@ -86,7 +90,7 @@ func ackMissing(p *pass) {
 		if !proven && !p.unless(cmp.Or(p.hidesOwnAcks(), p.unansweredByClient(s))) {
 			continue
 		}
-		if receipt := s.Reply("receipt"); receipt != nil {
+		if receipt := s.Reply("receipt"); receipt != nil && !proven {
 			p.report(problem{
 				severity: Note, fault: Client, stanza: s, label: "gets no ack", context: because(receipt, "stands in for it"),
 				message: fmt.Sprintf("this client answered %s with a receipt in place of the ack, as the official client does", p.possessive(s)),
@@ -94,12 +98,19 @@ func ackMissing(p *pass) {
 			})
 			continue
 		}
+		if !slices.Contains(unacked, tag(s)) && len(unacked) < maxEvidence {
+			unacked = append(unacked, tag(s))
+		}
 		p.report(problem{
 			severity: Error, fault: Client, stanza: s, label: "gets no ack",
 			message: "this client never acked " + p.possessive(s),
 			clause:  "this client left " + p.possessive(s) + " unacked",
 			brief:   "this client never acked " + p.possessive(s),
 		})
+	}
+	if len(unacked) > 1 {
+		p.finding.brief = "this client does not ack the " + list(unacked, "and") + " that it receives"
+		p.finding.Message = sentence(p.finding.brief)
 	}
 }
 

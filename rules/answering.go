@@ -33,7 +33,7 @@ var answerRules = []Rule{{
 	Finds:    "This client sends preaccept or accept for an offer that is malformed, already ended or replayed offline.",
 	Why:      "Nobody is waiting. The server refuses the accept with error 500.",
 	Default:  "warning",
-	Allows:   "An answer that crosses the caller's terminate on the wire.",
+	Allows:   "An answer that crosses the caller's terminate on the wire, and joining a group call late.",
 	Expected: "Such an offer is acked and not answered.",
 	Help:     "Check `offline`, `is_call_ended` and `terminate_reason`, and drop a call at its terminate.",
 	check:    answerDeadOffer,
@@ -123,8 +123,9 @@ func answerRateNotOffered(p *pass) {
 }
 
 func answerDeadOffer(p *pass) {
-	for _, s := range p.ownAnswers() {
-		if s.Is("reject") {
+	// The accept comes first, since it is the one that the server refuses.
+	for _, s := range slices.Backward(p.ownAnswers()) {
+		if s.Is("reject") || p.Group {
 			continue
 		}
 		proof, state := p.Offer, ""
@@ -160,6 +161,16 @@ func (p *pass) wellAfter(earlier, s *correlate.Stanza) bool {
 		return acked
 	}
 	return p.elapsed(earlier.Mark, s.Mark) > crossing
+}
+
+// echoes reports whether a latency report answers one that the same device has just sent. meowcaller
+// does that on arrival, whatever the state of the call.
+func (p *pass) echoes(s *correlate.Stanza) bool {
+	const recent = 4
+	return s.Is("relaylatency") && slices.ContainsFunc(p.call.Stanzas[max(0, s.Index-recent):s.Index], func(probe *correlate.Stanza) bool {
+		return probe.Dir == decode.Received && probe.Is("relaylatency") && probe.Peer == s.Peer &&
+			probe.Action.Child("te").Attr("relay_name") == s.Action.Child("te").Attr("relay_name") && p.elapsed(probe.Mark, s.Mark) < crossing/10
+	})
 }
 
 func acceptWithoutPreaccept(p *pass) {

@@ -34,7 +34,7 @@ var callingRules = []Rule{{
 	Finds:    "The server never acks the offer.",
 	Why:      "The offer was dropped: nothing rings, and no relay is offered.",
 	Default:  "error; warning if the callee got the offer all the same",
-	Allows:   "A trace or connection that ends within 5 s of the offer.",
+	Allows:   "A trace or connection that ends within 2 s of the offer.",
 	Expected: "An <ack> with the offer's stanza id, within a second.",
 	Help:     "The server drops an offer with no `id`, with no keys, or with a `pkmsg` but no <device-identity>.",
 	check:    offerUnacked,
@@ -50,8 +50,8 @@ var callingRules = []Rule{{
 	ID: "offer-never-rang", Spec: "SIG-17",
 	Finds:    "The offer is acked, but no device of the callee ever responds.",
 	Why:      "The callee is offline, or its devices could not use the offer.",
-	Default:  "warning",
-	Allows:   "A call that is cancelled within 5 s. Any stanza from the callee counts as a response.",
+	Default:  "warning; note if it had less than 5 s, which a sleeping phone can take",
+	Allows:   "A call that is cancelled within 2 s. Any stanza from the callee counts as a response.",
 	Expected: "A receipt or a preaccept from each device that rings.",
 	Help:     "Check that the callee is online, and that the offer's device list and Signal sessions are current.",
 	check:    offerNeverRang,
@@ -144,8 +144,10 @@ func offerUnacked(p *pass) {
 	}
 }
 
+type refusal struct{ means, help string }
+
 // refusals explains the error codes that have been seen, by action and code.
-var refusals = map[string]struct{ means, help string }{
+var refusals = map[string]refusal{
 	"offer 439": {"malformed offer", "Check the order of the offer's children, and that `to` and `call-creator` are both LIDs."},
 	"offer 463": {"privacy token missing, or account restricted", "Attach the callee's <privacy> token. If it is there, try another account."},
 	"offer 404": {"the callee has no devices", "Check the number, and that the device query returned something."},
@@ -153,6 +155,21 @@ var refusals = map[string]struct{ means, help string }{
 		"the call is over, or this device may not take it",
 		"Check that the offer was live. Accounts with a hosted (Cloud API) endpoint are known to get this.",
 	},
+}
+
+// explainRefusal narrows a code's meanings down where the trace decides between them.
+func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (refusal, Party) {
+	request := ack.Request
+	switch {
+	case request == nil || request.Node.Cut:
+	case code == "offer 463" && request.Action.Child("privacy") == nil:
+		return refusal{"the offer has no <privacy> token", "Attach the callee's privacy token as the offer's first child."}, Client
+	case code == "offer 463":
+		return refusal{"its privacy token is stale, or the account is restricted", "Fetch a fresh token for the callee. If that fails too, try another account."}, Unclear
+	case code == "accept 500" && p.End != nil && p.End.Dir == decode.Received && p.End.Index < ack.Index:
+		return refusal{"the caller had just ended the call", "Treat this as a missed call."}, Peer
+	}
+	return refusals[code], Unclear
 }
 
 func stanzaRefused(p *pass) {
@@ -165,35 +182,39 @@ func stanzaRefused(p *pass) {
 		if ack.Request != nil {
 			action = cmp.Or(ack.Request.Name(), action)
 		}
-		refusal := "error " + code
-		known := refusals[action+" "+code]
+		reason := "error " + code
+		known, fault := p.explainRefusal(action+" "+code, ack)
 		if known.means != "" {
-			refusal += " (" + known.means + ")"
+			reason += " (" + known.means + ")"
 		}
 		p.report(problem{
-			severity: Error, fault: Unclear, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
-			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, refusal),
+			severity: Error, fault: fault, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
+			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, reason),
 			clause:  fmt.Sprintf("the server refused the <%s> with error %s", action, code),
-			brief:   fmt.Sprintf("the server refused the <%s> with %s", action, refusal),
+			brief:   fmt.Sprintf("the server refused the <%s> with %s", action, reason),
 		})
 	}
 }
 
 func offerNeverRang(p *pass) {
-	const patience = 5 * time.Second
+	const brisk, patience = 2 * time.Second, 5 * time.Second
 	offer := p.Offer
 	if offer == nil || offer.Dir != decode.Sent || offer.Reply("ack") == nil || timeline.Refusal(offer) != nil || p.Responded() {
 		return
 	}
 	timedOut := p.End != nil && p.End.Action.Attr("reason") == "timeout"
+	waited := offer.Watched
+	if p.End != nil {
+		waited = p.elapsed(offer.Mark, p.End.Mark)
+	}
 	switch {
 	case !p.unless(p.missing(decode.Received)):
-	case !timedOut && p.End != nil && (!p.unless(p.untimed()) || p.elapsed(offer.Mark, p.End.Mark) < patience):
-	case !timedOut && p.End == nil && offer.Watched < patience:
+	case !timedOut && p.End != nil && (!p.unless(p.untimed()) || waited < brisk):
+	case !timedOut && waited < brisk:
 		p.skip("the trace ends too soon after the offer")
 	default:
 		p.report(problem{
-			severity: Warning, fault: Unclear, stanza: offer, label: "gets no response from any device", context: because(offer.Reply("ack"), "the server took it"),
+			severity: severityIf(timedOut || waited >= patience, Warning, Note), fault: Unclear, stanza: offer, label: "gets no response from any device", context: because(offer.Reply("ack"), "the server took it"),
 			message: "the server took the offer, but no device of the callee responded",
 			clause:  "no device of the callee responded", lasting: true,
 		})
@@ -213,7 +234,7 @@ func wrongDeviceAfterAccept(p *pass) {
 	}
 	for _, s := range p.sent {
 		exempt := s.Index <= p.Accept.Index || isAnswer(s) || s.Is("offer") || !s.Peer.IsUser() || p.Dismisses(s) || s.Elsewhere() != ""
-		if exempt || p.Reaches(s, proof.Peer) || p.crossesAccept(s) || p.hungUpOnDevice(s, proof.Peer) {
+		if exempt || p.Reaches(s, proof.Peer) || p.crossesAccept(s) || p.echoes(s) || p.hungUpOnDevice(s, proof.Peer) {
 			continue
 		}
 		target := s.Peer.String()
@@ -231,11 +252,11 @@ func wrongDeviceAfterAccept(p *pass) {
 // crossesAccept reports whether a stanza may have been on its way out when the accept came in.
 func (p *pass) crossesAccept(s *correlate.Stanza) bool {
 	const inFlight = 250 * time.Millisecond
-	if p.Accept.Dir == decode.Sent || s.Is("terminate") || p.Timed() && s.Time.Sub(p.Accept.Time) > inFlight {
+	if p.Accept.Dir == decode.Sent || s.Is("terminate") || p.Timed() && p.elapsed(p.Accept.Mark, s.Mark) > inFlight {
 		return false
 	}
 	reply := cmp.Or(p.Accept.Reply("ack"), p.Accept.Reply("receipt"))
-	return s.Is("relaylatency") && p.Timed() || reply != nil && reply.Index > s.Index
+	return s.Is("relaylatency") || reply != nil && reply.Index > s.Index
 }
 
 // hungUpOnDevice excuses a terminate to other devices when the one in the call got its own.

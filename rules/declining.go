@@ -39,7 +39,7 @@ var declineRules = []Rule{{
 	ID: "activity-after-reject", Spec: "SIG-18", Strict: Error,
 	Finds:    "The rejecting device sends transport or relaylatency, allocates a relay or sends media.",
 	Why:      "It holds a relay, and may send audio, for a call that its user declined.",
-	Default:  "error after the reject; note before it",
+	Default:  "error after the reject; warning for the echo of a latency report that crossed it; note before it",
 	Allows:   "Packets for up to 2 s after the reject, from a relay connection that was already running.",
 	Expected: "No relay, transport or latency work for a declined call.",
 	Help:     "Stop the call's timers and close its relay connection before you send the reject.",
@@ -111,14 +111,14 @@ func rejectNotEmpty(p *pass) {
 }
 
 // eachAfter calls visit for each action, with the latest earlier one of the same device that has
-// one of the tags. A new offer starts afresh.
+// one of the tags. Each delivery of an offer starts afresh.
 func (p *pass) eachAfter(tags []string, visit func(earlier, s *correlate.Stanza)) {
 	latest := map[decode.JID]*correlate.Stanza{}
-	for _, s := range p.actions {
+	for _, s := range p.call.Stanzas {
 		if s.Is("offer") {
 			clear(latest)
 		}
-		if p.fromCreator(s) || p.Group {
+		if s.Node.Tag != "call" || s.Original != nil || p.fromCreator(s) || p.Group {
 			continue
 		}
 		var device decode.JID
@@ -138,7 +138,8 @@ func answerAfterReject(p *pass) {
 	p.eachAfter([]string{"reject"}, func(reject, s *correlate.Stanza) {
 		resent := s.Is("reject") && s.Dir == decode.Sent && reject.Node.Attr("id") != "" && reject.Reply("ack") == nil &&
 			reject.Watched < s.Time.Sub(reject.Time)
-		if !isAnswer(s) || resent {
+		// A device that could not read the key asks for it again by that reject.
+		if !isAnswer(s) || resent || reject.Action.Attr("reason") == "enc" && s.Dir == decode.Received {
 			return
 		}
 		what := tag(s)
@@ -171,9 +172,10 @@ func rejectAfterAnswer(p *pass) {
 	})
 }
 
-// ownReject returns the reject with which this client declined the call, or nil.
+// ownReject returns the reject with which this client declined the call, or nil. If the client
+// went on to accept, that is the one mistake, and what follows from it is not reported again.
 func (p *pass) ownReject() *correlate.Stanza {
-	if p.Reject != nil && p.Reject.Dir == decode.Sent && p.Accept == nil {
+	if p.Reject != nil && p.Reject.Dir == decode.Sent && !slices.ContainsFunc(p.sent, func(s *correlate.Stanza) bool { return s.Is("accept") }) {
 		return p.Reject
 	}
 	return nil
@@ -188,6 +190,9 @@ func activityAfterReject(p *pass) {
 		found := problem{
 			severity: Error, stanza: s, at: at, label: "comes after it", context: because(reject, "declines the call"),
 			message: "this client " + did + " after it had rejected the call",
+		}
+		if s != nil && p.echoes(s) && p.elapsed(reject.Mark, at) < crossing {
+			found.severity = Warning
 		}
 		if !after {
 			found.severity, found.label = Note, "comes before it"
@@ -291,10 +296,11 @@ func deviceRejectEndedCall(p *pass) {
 	if last == nil || !last.DeviceOnly() || len(ringing) == 0 {
 		return
 	}
-	prompt := end.Elsewhere() != "" || p.Timed() && end.Time.Sub(last.Time) <= reflex
-	if !prompt && !p.Timed() {
+	prompt := end.Time.Sub(last.Time) <= reflex
+	if prompt && !p.Timed() {
 		prompt = !slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool { return s.Index > last.Index && s.Index < end.Index })
 	}
+	prompt = prompt || end.Elsewhere() != ""
 	if prompt && p.unless(p.missing(decode.Received)) {
 		reason := last.Action.Attr("reason")
 		p.report(problem{

@@ -47,7 +47,7 @@ var links = []link{
 	{"audio-invalid", offerFails, sameRequest},
 	{"call-id-reused", offerFails, sameRequest},
 	{"device-identity-missing", offerFails, sameRequest},
-	{"creator-changed", []string{"address-space-mixed"}, always},
+	{"creator-changed", []string{"address-space-mixed", "answer-wrong-to"}, sameRequest},
 	{"address-space-mixed", offerFails, sameRequest},
 	{"child-missing", offerFails, sameRequest},
 	{"answer-dead-offer", []string{"stanza-refused"}, always},

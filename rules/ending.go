@@ -14,7 +14,7 @@ var endingRules = []Rule{{
 	ID: "call-id-reused", Spec: "SIG-17", Strict: Error,
 	Finds:    "This client offers again, or goes on signalling, with a call-id after its final terminate.",
 	Why:      "The peer has closed that call-id and ignores it. The same SSRCs would be derived again.",
-	Default:  "error; warning for a late reject",
+	Default:  "error; warning for a late reject, an echoed latency report, or where no clock rules out a crossing",
 	Allows:   "Stanzas that cross on the wire, further terminates, the duration report, and rejoining a group call.",
 	Expected: "A call-id is never used again after its terminate.",
 	Help:     "Make a new random call-id for each call, and stop a call's timers at its terminate.",
@@ -68,12 +68,16 @@ func callIDReused(p *pass) {
 		if previous != nil && p.Offer == nil {
 			end, late = previous, true
 		}
+		if late && p.Offer == nil && previous == nil && end.Dir == decode.Sent {
+			p.skip("without the start of the call, a terminate may only have dismissed another device")
+			continue
+		}
 		// answer-dead-offer covers a late answer.
 		if !late || s.Is("terminate", "duration", "preaccept", "accept") || !correlate.KnownAction(s.Name()) {
 			continue
 		}
 		p.report(problem{
-			severity: severityIf(s.Is("reject"), Warning, Error), stanza: s, label: "still uses its call-id", context: because(end, "ended the call"),
+			severity: severityIf(s.Is("reject") || p.echoes(s) || !p.Timed() && end.Dir == decode.Received, Warning, Error), stanza: s, label: "still uses its call-id", context: because(end, "ended the call"),
 			message: "this client sent " + tag(s) + " for a call that had ended",
 		})
 	}
@@ -89,7 +93,7 @@ func peerEndedAbnormally(p *pass) {
 		case "", "group_call_ended", "busy", "declined", "cancelled", "hangup", "user_ended":
 			continue
 		case "timeout":
-			if p.Outcome != timeline.Answered {
+			if p.Outcome != timeline.Answered || p.Accept != nil && s.Index < p.Accept.Index {
 				continue
 			}
 		}
@@ -131,7 +135,7 @@ func mediaBeforeAccept(p *pass) {
 		p.unless(p.noPackets())
 	}
 	sent := p.sentMedia()
-	if sent == nil || p.ownReject() != nil || p.Group && p.call.Direction == correlate.Outgoing {
+	if sent == nil || p.Reject != nil && p.Reject.Dir == decode.Sent || p.Group && (p.call.Direction == correlate.Outgoing || p.Accept == nil) {
 		return
 	}
 	margin := 100 * time.Millisecond

@@ -75,7 +75,7 @@ func TestRepeatsAreOneFinding(t *testing.T) {
 }
 
 func TestAnUndecidedRuleIsSkippedWithItsReason(t *testing.T) {
-	skipped := rules.Check(offered.endsAt(3).timelines(t)[0], rules.Options{}).Skipped
+	skipped := rules.Check(offered.endsAt(2.5).timelines(t)[0], rules.Options{}).Skipped
 	if len(skipped) != 1 || skipped[0].Rule != "offer-unacked" || !strings.Contains(skipped[0].Reason, "ends too soon") {
 		t.Errorf("skipped %+v", skipped)
 	}
@@ -94,6 +94,14 @@ func TestDiagnosis(t *testing.T) {
 		"a warning is the likely reason for an error": {
 			offered.with("$OUT", `call-id="CA11" call-creator="15550100:4@s.whatsapp.net"`).plus(refusedOffer), "stanza-refused",
 			"The server refused the <offer> with error 439 (malformed offer), probably because the <offer> goes to a LID with a phone number as `call-creator`.",
+		},
+		"a code is narrowed down by the offer": {
+			offered.plus(strings.Replace(refusedOffer, "439", "463", 1)), "stanza-refused",
+			"The server refused this client's <offer> with error 463 (the offer has no <privacy> token).",
+		},
+		"several missing acks are one habit": {
+			answered.without("1.001", "1.002", "9.001"), "ack-missing",
+			"This client does not ack the <offer> and <terminate> that it receives.",
 		},
 		"a missing ack explains the stream error": {
 			answered.without("9.001").plus(streamError), "ack-missing",
@@ -122,27 +130,37 @@ func TestOutcomes(t *testing.T) {
 		script script
 		want   timeline.Outcome
 	}{
-		"accepted here":           {answered, timeline.Answered},
-		"accepted by the peer":    {placed, timeline.Answered},
-		"accepted after busy":     {placed.receives(2, "200@lid", busy), timeline.Answered},
-		"declined here":           {declined, timeline.Rejected},
-		"declined by the peer":    {ringing.receives(3, "200:7@lid", `<reject $OUT/>`), timeline.Rejected},
-		"declined on the phone":   {unanswered.receives(4, "200@lid", terminate("rejected_elsewhere")), timeline.Rejected},
-		"every device is busy":    {ringing.receives(2, "200:7@lid", busy).receives(3, "200@lid", busy), timeline.Rejected},
-		"one device is busy":      {ringing.receives(2, "200:7@lid", busy), timeline.Incomplete},
-		"answered on the phone":   {unanswered.receives(4, "100@lid", siblingAccept), timeline.AnsweredElsewhere},
-		"dismissed":               {unanswered.receives(4, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
-		"the caller gives up":     {unanswered.receives(4, "200@lid", `<terminate $IN/>`), timeline.Missed},
-		"offline":                 {offline, timeline.Missed},
-		"history of an answer":    {unanswered.with("<offer $IN>", `<offer $IN terminate_reason="accepted_elsewhere">`), timeline.AnsweredElsewhere},
-		"own ring timeout":        {ringing.sends(45, "200@lid", `<terminate $OUT reason="timeout"/>`), timeline.Missed},
-		"hung up":                 {ringing.sends(4, "200@lid", `<terminate $OUT/>`), timeline.Cancelled},
-		"hung up across a pickup": {ringing.sends(4, "200@lid", `<terminate $OUT/>`).receives(4.02, "200@lid", `<accept $OUT/>`), timeline.Cancelled},
-		"refused":                 {offered.plus(refusedOffer), timeline.Failed},
-		"never acked":             {offered, timeline.Failed},
-		"not yet acked":           {offered.endsAt(2), timeline.Incomplete},
-		"joined late":             {script("").receives(9, "200@lid", `<terminate $IN duration="12"/>`), timeline.Answered},
-		"only its end":            {script("").receives(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
+		"accepted here":                   {answered, timeline.Answered},
+		"accepted by the peer":            {placed, timeline.Answered},
+		"accepted after busy":             {placed.receives(2, "200@lid", busy), timeline.Answered},
+		"declined here":                   {declined, timeline.Rejected},
+		"declined by the peer":            {ringing.receives(3, "200:7@lid", `<reject $OUT/>`), timeline.Rejected},
+		"declined on the phone":           {unanswered.receives(4, "200@lid", terminate("rejected_elsewhere")), timeline.Rejected},
+		"every device is busy":            {ringing.receives(2, "200:7@lid", busy).receives(3, "200@lid", busy), timeline.Rejected},
+		"one device is busy":              {ringing.receives(2, "200:7@lid", busy), timeline.Incomplete},
+		"answered on the phone":           {unanswered.receives(4, "100@lid", siblingAccept), timeline.AnsweredElsewhere},
+		"dismissed":                       {unanswered.receives(4, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
+		"the caller gives up":             {unanswered.receives(4, "200@lid", `<terminate $IN/>`), timeline.Missed},
+		"offline":                         {offline, timeline.Missed},
+		"history of an answer":            {unanswered.with("<offer $IN>", `<offer $IN terminate_reason="accepted_elsewhere">`), timeline.AnsweredElsewhere},
+		"own ring timeout":                {ringing.sends(45, "200@lid", `<terminate $OUT reason="timeout"/>`), timeline.Missed},
+		"hung up":                         {ringing.sends(4, "200@lid", `<terminate $OUT/>`), timeline.Cancelled},
+		"hung up across a pickup":         {ringing.sends(4, "200@lid", `<terminate $OUT/>`).receives(4.02, "200@lid", `<accept $OUT/>`), timeline.Cancelled},
+		"refused":                         {offered.plus(refusedOffer), timeline.Failed},
+		"never acked":                     {offered, timeline.Failed},
+		"not yet acked":                   {offered.endsAt(2), timeline.Incomplete},
+		"joined late":                     {script("").receives(9, "200@lid", `<terminate $IN duration="12"/>`), timeline.Answered},
+		"only its hang-up":                {script("").sends(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
+		"another device ends its ringing": {placed.receives(2, "200@lid", `<terminate $OUT/>`), timeline.Answered},
+		"the phone was quicker":           {answered.without("9.000", "9.001").receives(3.06, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
+		"a new key after enc": {
+			answered.sends(1.005, "200@lid", `<reject $IN reason="enc"/>`).receives(1.007, "200@lid", `<offer $IN>$AUDIO$ENC</offer>`), timeline.Answered,
+		},
+		"joined by link": {script("").sends(5, "CA11@call", `<heartbeat $IN/>`).sends(9, "CA11@call", `<terminate $IN/>`), timeline.Answered},
+		"a group joined late": {
+			script(groupNotice).receives(45, "200@lid", terminate("timeout")).sends(60, "CA11@call", ownAccept), timeline.Answered,
+		},
+		"only its end": {script("").receives(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
 	} {
 		if calls := c.script.timelines(t); len(calls) != 1 || calls[0].Outcome != c.want {
 			t.Errorf("%s: %d calls, the first %s; want one, %s", name, len(calls), calls[0].Outcome, c.want)
@@ -161,10 +179,7 @@ func TestCallsAreToldApart(t *testing.T) {
 		"one call-id, two creators": {answered + other(declined), []timeline.Outcome{timeline.Answered, timeline.Rejected}},
 		"a reused call-id":          {placed.sends(20, "200@lid", secondOffer).endsAt(21), []timeline.Outcome{timeline.Answered, timeline.Incomplete}},
 		"a reconnect":               {answered.plus(`5.000 in <success lid="100:4@lid" t="T"/>`), []timeline.Outcome{timeline.Answered}},
-		"a second delivery": {
-			declined.plus(`20.000 in <call from="200@lid" id="offer" offline="1" t="T"><offer $IN>$AUDIO</offer></call>`, `20.001 out <ack class="call" id="offer" to="200@lid"/>`),
-			[]timeline.Outcome{timeline.Rejected},
-		},
+		"a second delivery":         {declined.plus(offerAgain...), []timeline.Outcome{timeline.Rejected}},
 	} {
 		var got []timeline.Outcome
 		for _, built := range c.script.timelines(t) {

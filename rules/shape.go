@@ -52,7 +52,7 @@ var shapeRules = []Rule{{
 	Default:  "error on 1:1 offers; else warning",
 	Allows:   "Any order in received stanzas, which the server rewrites, and unknown children anywhere.",
 	Expected: "Children in the order of the spec.",
-	Help:     "Build the children as a list in that order. A map will not keep it.",
+	Help:     "Emit the children in the order that the finding gives. Keep them in a list, since a map loses it.",
 	check:    childOrder,
 }, {
 	ID: "child-missing", Spec: "SIG-16", Strict: Error,
@@ -209,7 +209,7 @@ func (l layout) place(tag string) int {
 
 // opensOneToOne reports whether a stanza is the offer of a 1:1 call, and not a group's or an invitation.
 func (p *pass) opensOneToOne(s *correlate.Stanza) bool {
-	invitation := p.Accept != nil && s.Index > p.Accept.Index
+	invitation := p.Accept != nil && s.Index > p.Accept.Index || s.Dir == decode.Sent && p.call.Direction == correlate.Incoming
 	group := s.Action.Child("group_info") != nil || s.Action.Attr("group-jid") != "" || s.Peer.Server == "call"
 	return s.Is("offer") && !invitation && !group
 }

@@ -33,7 +33,7 @@ var silenceRules = []Rule{{
 	ID: "media-stalled", Spec: "SIG-17",
 	Finds:    "One direction stops 3 s or more before the call ends.",
 	Why:      "Audio cuts out while the call stays up.",
-	Default:  "error; warning if it resumes, or if a mute cannot be ruled out; note if this client's own mute stops its RTP",
+	Default:  "error; warning if it resumes, if only 2 s are left, or if a mute cannot be ruled out; note if this client's own mute stops its RTP",
 	Allows:   "Mute, silence, and a change of path.",
 	Expected: "RTP in both directions until the terminate.",
 	Help:     "Look at what changed at that moment: a latency report, a keepalive, the network.",
@@ -223,6 +223,11 @@ func mediaStalled(p *pass) {
 		if p.unless(v.doubts[dir]) && v.state[dir] == stalled {
 			p.report(p.stall(dir, flow, v))
 		}
+		if quiet := v.to.Sub(flow.Last.Time); v.state[dir] == flowing && p.endsEarly(dir, quiet, v) {
+			found := p.stall(dir, flow, v)
+			found.severity = Warning
+			p.report(found)
+		}
 		for _, pause := range flow.Pauses {
 			p.judgePause(dir, pause, v)
 		}
@@ -231,6 +236,13 @@ func mediaStalled(p *pass) {
 	if mute := p.mute(decode.Sent, sent.Last.Time, v.to); mute != nil && v.state[decode.Sent] == excused && sent.Count > 0 {
 		p.reportMutedGap(mute, sent.Last)
 	}
+}
+
+// endsEarly covers a quiet that is too short to be sure of, but longer than a hang-up takes.
+func (p *pass) endsEarly(dir decode.Direction, quiet time.Duration, v *mediaView) bool {
+	flow := &p.call.Media.RTP[dir]
+	return quiet >= settling && flow.Count > trickle && !flow.Silent && !p.call.Media.Inferred && !p.Group &&
+		p.End != nil && p.call.Holes[dir] == "" && p.mute(dir, flow.Last.Time, v.to) == nil
 }
 
 func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaView) problem {

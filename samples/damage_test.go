@@ -18,7 +18,7 @@ var damageRounds = flag.Int("damage", 3, "how many random places of each healthy
 // A damage spoils a copy of a trace at a random place, and says how.
 type damage func(trace *synth.Trace, random *rand.Rand) (capture []byte, how string)
 
-func withFrames(trace *synth.Trace, frames []synth.Frame) []byte {
+func withFrames(frames []synth.Frame) []byte {
 	return (&synth.Trace{Frames: frames}).Pcap()
 }
 
@@ -34,7 +34,7 @@ var damages = []damage{
 	func(trace *synth.Trace, random *rand.Rand) ([]byte, string) {
 		// Most of what matters happens early, so small numbers are favoured.
 		n := 1 + random.IntN(1+random.IntN(len(trace.Frames)-1))
-		return withFrames(trace, trace.Frames[n:]), fmt.Sprint("starts at frame ", n+1)
+		return withFrames(trace.Frames[n:]), fmt.Sprint("starts at frame ", n+1)
 	},
 	func(trace *synth.Trace, random *rand.Rand) ([]byte, string) {
 		n := random.IntN(len(trace.Frames))
@@ -44,7 +44,7 @@ var damages = []damage{
 				n = random.IntN(1 + random.IntN(len(trace.Frames)))
 			}
 		}
-		return withFrames(trace, slices.Delete(slices.Clone(trace.Frames), n, n+1)), fmt.Sprint("lacks frame ", n+1)
+		return withFrames(slices.Delete(slices.Clone(trace.Frames), n, n+1)), fmt.Sprint("lacks frame ", n+1)
 	},
 	func(trace *synth.Trace, random *rand.Rand) ([]byte, string) {
 		snap := 40 + random.IntN(1+random.IntN(700))
@@ -52,7 +52,7 @@ var damages = []damage{
 		for i := range frames {
 			frames[i] = frames[i].Snap(snap)
 		}
-		return withFrames(trace, frames), fmt.Sprint("snap length ", snap)
+		return withFrames(frames), fmt.Sprint("snap length ", snap)
 	},
 }
 
@@ -108,7 +108,7 @@ func TestEveryFrameTwiceChangesNoVerdict(t *testing.T) {
 		for _, frame := range trace.Frames {
 			twice = append(twice, frame, frame)
 		}
-		calls, _ := analyzeInputs(t, withFrames(trace, twice), trace.Keys)
+		calls, _ := analyzeInputs(t, withFrames(twice), trace.Keys)
 		checkVerdicts(t, s.Name, calls, s.Calls)
 	}
 }
@@ -123,7 +123,7 @@ func TestALostFrameIsReportedAndNotBlamed(t *testing.T) {
 				continue
 			}
 			how := fmt.Sprint(name, " without frame ", n+1)
-			calls, notes := analyzeInputs(t, withFrames(trace, slices.Delete(slices.Clone(trace.Frames), n, n+1)), trace.Keys)
+			calls, notes := analyzeInputs(t, withFrames(slices.Delete(slices.Clone(trace.Frames), n, n+1)), trace.Keys)
 			checkBlameless(t, how, calls)
 			if len(calls) != 1 {
 				t.Errorf("%s: %d calls", how, len(calls))

@@ -17,13 +17,15 @@ type hindsight struct {
 	deciders []*correlate.Stanza
 	// answerers sent this client a preaccept, an accept or a reject.
 	answerers map[decode.JID]bool
+	// decliners are the accounts that rejected.
+	decliners map[decode.JID]bool
 	responded bool
 	// lastToAnswerer is the index of the last stanza sent to the device that accepted, once that is known.
 	lastToAnswerer int
 }
 
 func (h *hindsight) scan(stanzas []*correlate.Stanza) {
-	h.answerers = map[decode.JID]bool{}
+	h.answerers, h.decliners = map[decode.JID]bool{}, map[decode.JID]bool{}
 	lastSent := 0
 	for _, s := range stanzas {
 		sent := s.Dir == decode.Sent
@@ -45,6 +47,9 @@ func (h *hindsight) scan(stanzas []*correlate.Stanza) {
 		}
 		if !sent && s.Is("preaccept", "accept", "reject") {
 			h.answerers[s.Peer] = true
+		}
+		if !sent && s.Is("reject") {
+			h.decliners[s.Peer.Account()] = true
 		}
 	}
 }

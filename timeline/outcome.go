@@ -25,7 +25,7 @@ const (
 
 const (
 	// serverPatience is how long the server gets to ack an offer. It takes about 0.1 s.
-	serverPatience = 5 * time.Second
+	serverPatience = 2 * time.Second
 	// promptly is how soon after an accept a caller dismisses the other devices.
 	promptly = time.Second
 )
@@ -41,12 +41,17 @@ func (t *Timeline) decide() {
 		t.Outcome = Failed
 	case t.Accept == nil && t.acceptWasMissed():
 		t.Outcome = Answered
-	case len(t.Call.Stanzas) == 0 || t.Offer == nil && (t.Outcome == "" || t.Outcome == Missed || t.Outcome == Cancelled) &&
-		(t.End == nil || t.End.Action.Attr("reason") != "timeout"):
+	case len(t.Call.Stanzas) == 0 || t.Offer == nil && t.onlyHungUp():
 		t.Outcome = Unknown
 	case t.Outcome == "":
 		t.Outcome = Incomplete
 	}
+}
+
+// onlyHungUp reports whether nothing but a plain terminate decided the outcome. Without the start
+// of the call, that could as well end a conversation as its ringing.
+func (t *Timeline) onlyHungUp() bool {
+	return t.Outcome == "" || t.decidedByEnd && t.End.Action.Attr("reason") == ""
 }
 
 // settle keeps the first decision: whatever follows it crossed it on the wire, or breaks a rule.
@@ -57,10 +62,10 @@ func (t *Timeline) settle(outcome Outcome) {
 }
 
 func (t *Timeline) end(s *correlate.Stanza, outcome Outcome) {
-	t.settle(outcome)
 	if t.End == nil {
-		t.End = s
+		t.End, t.decidedByEnd = s, t.Outcome == ""
 	}
+	t.settle(outcome)
 }
 
 // Refusal returns the server's error ack of a sent stanza, or nil.
@@ -82,13 +87,16 @@ func (t *Timeline) followIncoming() {
 		case s.Original != nil:
 		case s.Dir == decode.Sent:
 			t.followCallee(s)
+		case s.Is("offer") && t.Reject != nil && t.Reject.DeviceOnly() && t.End == nil:
+			t.Reject, t.Outcome = nil, "" // the caller tries again, with a key that this device can read
 		case s.Is("accept") && t.fromSibling(s) && t.Accept == nil:
 			t.settle(AnsweredElsewhere)
 		case s.Is("reject") && t.fromSibling(s) && !s.DeviceOnly():
 			t.settle(Rejected)
 		case s.Is("terminate") && t.leavesGroup(s):
 		case s.Is("terminate"):
-			if t.Reject != nil && t.Reject.DeviceOnly() && s.Elsewhere() == "accepted" {
+			lostRace := t.Accept != nil && t.End == nil && s.Time.Sub(t.Accept.Time) <= promptly && !t.goesOnAfter(s)
+			if s.Elsewhere() == "accepted" && (lostRace || t.Reject != nil && t.Reject.DeviceOnly()) {
 				t.Outcome = AnsweredElsewhere
 			}
 			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
@@ -107,9 +115,14 @@ func (t *Timeline) followCallee(s *correlate.Stanza) {
 		}
 	case s.Is("accept"):
 		retry := t.Accept != nil && Refusal(t.Accept) != nil && Refusal(s) == nil && t.End == nil
-		if t.Outcome == "" || retry || t.Outcome == Missed && Refusal(s) != nil || t.Group && t.Outcome == Rejected {
+		if t.Group && t.Accept == nil && Refusal(s) == nil {
+			t.Outcome, t.End = "", nil // a group call can be joined for as long as it runs
+		}
+		if t.Outcome == "" || retry || t.Outcome == Missed && Refusal(s) != nil {
 			t.Accept, t.Outcome = s, Answered
 		}
+	case s.Is("heartbeat") && s.Action.Attr("type") != "waiting_room":
+		t.settle(Answered) // a call that is joined by link has no accept
 	case s.Is("reject") && t.Reject == nil:
 		t.Reject = s
 		t.settle(Rejected)
@@ -169,10 +182,12 @@ func (t *Timeline) followOutgoing() {
 			}
 		case received && s.Is("reject"):
 			stop(s.Peer)
-			if t.Outcome == "" && !t.Group && (!s.DeviceOnly() || len(ringing) == 0) && !t.acceptedAfter(s) {
+			if t.Outcome == "" && (!t.Group && !s.DeviceOnly() || len(ringing) == 0 && !t.Group || t.allDeclined()) && !t.acceptedAfter(s) {
 				t.Reject, t.Outcome = s, Rejected
 			}
-		case received && s.Is("terminate") && !t.leavesGroup(s):
+		case received && s.Is("terminate") && (t.leavesGroup(s) || t.leavesAlone(s)):
+			stop(s.Peer)
+		case received && s.Is("terminate"):
 			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
 		case !received && s.Is("terminate"):
 			stop(s.Peer)
@@ -182,6 +197,26 @@ func (t *Timeline) followOutgoing() {
 	if t.Accept == nil && t.offerFailed() {
 		t.Outcome = Failed
 	}
+}
+
+// leavesAlone reports whether a terminate is from one of the callee's devices, while another takes the call.
+func (t *Timeline) leavesAlone(s *correlate.Stanza) bool {
+	if t.Accept == nil {
+		return t.Outcome == "" && t.acceptedAfter(s)
+	}
+	return s.Peer.IsUser() && !t.SameDevice(s.Peer, t.Accept.Peer) && t.goesOnAfter(s)
+}
+
+// allDeclined reports whether everyone whom this client invited to a group call rejected it.
+func (t *Timeline) allDeclined() bool {
+	if !t.Group || t.Offer == nil {
+		return false
+	}
+	invited := t.Offer.Action.Child("group_info").All("user")
+	return len(invited) > 0 && !slices.ContainsFunc(invited, func(user *decode.Node) bool {
+		account := decode.ParseJID(user.Attr("jid")).Account()
+		return !t.later.decliners[account] && !t.Call.Relate(account, t.Call.Creator).Same()
+	})
 }
 
 // acceptedAfter reports whether the call went on to be accepted by another device than the one at
@@ -203,8 +238,12 @@ func (t *Timeline) followHangUp(s *correlate.Stanza, othersRing bool) {
 	case t.End != nil:
 	case t.Accept != nil && t.dismissesSibling(s),
 		t.Outcome == "" && othersRing && s.Elsewhere() != "",
+		t.Offer == nil && s.Elsewhere() == "accepted",
 		t.Outcome == "" && othersRing && s.Peer.Device != 0 && t.acceptedAfter(s):
 		t.dismissals[s] = true
+		if t.Offer == nil && s.Elsewhere() == "accepted" {
+			t.settle(Answered)
+		}
 	case s.Action.Attr("reason") == "timeout":
 		t.end(s, Missed)
 	default:
@@ -298,6 +337,9 @@ func (t *Timeline) offerFailed() bool {
 func (t *Timeline) Unacked(s *correlate.Stanza) (doubt string) {
 	if t.Call.Blind&decode.NoServerAcks != 0 {
 		return "the " + t.Call.Source + " does not show the server's acks"
+	}
+	if s.Node.Attr("id") == "" && s.Later > 0 && s.Hidden == "" {
+		return "" // there is nothing that an ack could name
 	}
 	doubt = t.Unanswered(s, serverPatience)
 	// The server acks in order, so its ack of a later stanza settles it.

@@ -68,6 +68,9 @@ func (t *Timeline) tell() string {
 	case Answered:
 		return t.tellAnswered()
 	case Rejected:
+		if t.Reject != nil && t.Reject.Action.Attr("reason") == "enc" {
+			return "Turned down, because " + t.Who(t.Reject) + " could not decrypt the call key; their Signal session needs renewing."
+		}
 		if t.Reject != nil && t.Reject.DeviceOnly() {
 			return fmt.Sprintf("Turned down by %s as %q%s.", t.Who(t.Reject), t.Reject.Action.Attr("reason"), t.after(t.Reject))
 		}
@@ -104,7 +107,11 @@ func (t *Timeline) after(s *correlate.Stanza) string {
 }
 
 func (t *Timeline) tellAnswered() string {
-	story := "Answered, though the trace lacks the accept"
+	if t.Accept != nil && t.End != nil && t.End.Dir == decode.Received && t.Accept.Dir == decode.Sent && t.Accept.Reply("ack") == nil &&
+		t.End.Action.Attr("reason") == "timeout" && t.Call.Blind&decode.NoServerAcks == 0 {
+		return "Accepted by this client" + t.after(t.Accept) + ", but the accept was never acked, and the caller rang on until it timed out."
+	}
+	story := "Answered, though the trace shows no accept"
 	if t.Accept != nil {
 		story = "Answered by " + t.Who(t.Accept) + t.after(t.Accept)
 	}

@@ -29,6 +29,8 @@ type Timeline struct {
 
 	dismissals map[*correlate.Stanza]bool
 	later      hindsight
+	// decidedByEnd is true when nothing had settled the outcome before End.
+	decidedByEnd bool
 }
 
 // Build works out what happened in a call.
@@ -51,7 +53,8 @@ func (t *Timeline) findStart() {
 	}
 	for _, s := range t.Call.Stanzas {
 		earlier(s.Time)
-		if t.Offer == nil && s.Is("offer", "offer_notice") {
+		invitation := s.Dir == decode.Sent && t.Call.Direction == correlate.Incoming
+		if t.Offer == nil && s.Is("offer", "offer_notice") && !invitation {
 			t.Offer = s
 		}
 	}
@@ -67,7 +70,7 @@ func (t *Timeline) findKind() {
 	for _, s := range t.Call.Stanzas {
 		t.Group = t.Group || s.Is("offer_notice", "group_update") || s.Action.Attr("group-jid") != "" ||
 			s.Action.Child("group_info") != nil || s.Node.Child("group_info") != nil ||
-			s.Peer.Server == "call" && s.Peer.User != "" && s.Is("offer", "preaccept", "accept")
+			s.Peer.Server == "call" && s.Peer.User != "" && s.Is("offer", "preaccept", "accept", "heartbeat")
 	}
 	if t.Offer != nil {
 		t.Video = t.Offer.Action.Child("video") != nil || t.Offer.Action.Attr("media") == "video"

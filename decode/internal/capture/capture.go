@@ -63,6 +63,9 @@ func (d *Decoder) advance(now time.Time) {
 	}
 }
 
+// Idle says that a live input is being waited on. It must not be called during Decode.
+func (d *Decoder) Idle() { d.tcp.Idle() }
+
 func (d *Decoder) feedTCP(now time.Time, at event.Location) {
 	p := &d.network.Packet
 	d.segment = signalling.Segment{

@@ -71,6 +71,7 @@ type conn struct {
 	inGap     [2]bool // a Gap has been emitted, and no stanza since
 	unemitted [2]gap
 	ended     bool
+	idles     int // calls of Decoder.Idle while it was locked
 }
 
 func (c *conn) newStack() {

@@ -375,3 +375,15 @@ func BenchmarkConnection(b *testing.B) {
 		decode(s.keys, all)
 	}
 }
+
+func TestALiveConnectionIsNamedWhileLockedAndOpensOnALateKey(t *testing.T) {
+	all := tcptest.Segments(noisy("XX"), mss)
+	r := start("").feed(all[:len(all)-2])
+	for range 10 {
+		r.Idle()
+	}
+	r.expect(t, "waiting", "s? r?", "is still encrypted: its Noise keys are missing")
+	r.addKeys(noiseLine)
+	r.Idle()
+	r.expect(t, "with no further segment", "s? r? "+strings.TrimSuffix(whole, " ."), "is still encrypted")
+}

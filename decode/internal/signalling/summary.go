@@ -2,6 +2,7 @@ package signalling
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/stream"
@@ -57,8 +58,25 @@ func (d *Decoder) conclude(c *conn) {
 		d.note(event.Advice, at, fmt.Sprintf("the connection %s uses WhatsApp's protocol from before Noise (2015), whose stanzas are not read", c))
 		return
 	}
-	if lock != nil {
+	if lock != nil && c.idles < lockedIdles {
 		d.note(event.LockedSignalling, at, fmt.Sprintf("the WhatsApp connection %s stays encrypted: %s; %s", c, lock.Reason, seeDocs))
+	}
+}
+
+// lockedIdles is how many calls of Idle a connection waits for its key before the user is told.
+const lockedIdles = 6
+
+// Idle is for a live capture that is being waited on. It tries the keys that have been logged since
+// the last segment, and names the connections that have none while the user can still act on that.
+func (d *Decoder) Idle() {
+	d.retryAll(time.Time{})
+	for place := d.journals.conns.Front(); place != nil; place = place.Next() {
+		c := place.Value.(*conn)
+		if lock := c.stack.lock(); lock != nil {
+			if c.idles++; c.idles == lockedIdles {
+				d.note(event.LockedSignalling, c.flow.first.At, fmt.Sprintf("the WhatsApp connection %s is still encrypted: %s; %s", c, lock.Reason, seeDocs))
+			}
+		}
 	}
 }
 

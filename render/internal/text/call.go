@@ -19,13 +19,16 @@ func (p *Page) Heading(title string) {
 // Title names a call in a heading.
 func Title(call *model.Call) string {
 	parts := []string{call.Kind(), call.Outcome}
-	if call.ID != "" {
-		parts = append([]string{call.ID}, parts...)
-	}
 	if call.Timed {
 		parts = append(parts, call.Start.Format("2006-01-02 15:04:05 UTC"))
 	}
-	return strings.Join(parts, " · ")
+	// The heading also holds the call's number and the ends of its rule.
+	const room = Width - 12
+	title := strings.Join(parts, " · ")
+	if call.ID == "" {
+		return title
+	}
+	return Clip(model.Printable(call.ID), room-Columns(title)) + " · " + title
 }
 
 // Answer repeats a call's line of the table below its heading, for a reader who has scrolled past the table.
