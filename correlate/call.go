@@ -54,8 +54,10 @@ type Call struct {
 	Source string
 	// Holes says, for each direction, why stanzas of the call may be missing. It is "" when none can be.
 	Holes [2]string
-	// Resolution is how far the times of stanzas can be from those of packets.
+	// Resolution is how coarse the times of stanzas are.
 	Resolution time.Duration
+	// Adrift is true when stanzas and packets come from clocks that may be seconds apart.
+	Adrift bool
 	// SignallingEnd is the time up to which the trace could show the call's stanzas.
 	SignallingEnd time.Time
 	// CaptureStart and CaptureEnd bound the time for which the trace could show the call's packets.

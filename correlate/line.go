@@ -115,6 +115,7 @@ func (t *tracker) settleCoverage(c *Call) {
 		}
 	}
 	c.Source, c.Resolution = best.Source, best.Resolution
+	c.Adrift = best.Adrift && (c.Media == nil || !c.Media.Paths[0].Flow.Logged)
 	for _, s := range c.Stanzas {
 		t.settleWatch(s)
 	}

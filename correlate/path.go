@@ -37,7 +37,7 @@ type Path struct {
 	Token                       TokenUse
 	// Integrity covers the client's own messages.
 	Integrity Checks
-	// Attributes lists the STUN attribute types of the first Allocate.
+	// Attributes lists the STUN attribute types of the first Allocate that was seen whole.
 	Attributes []uint16
 	// RoundTrip is the shortest one measured, or 0.
 	RoundTrip time.Duration
@@ -113,7 +113,7 @@ func (p *Path) stun(ev *decode.Event) {
 
 func (p *Path) allocate(ev *decode.Event) {
 	header := &ev.Packet.STUN
-	if p.Allocates.Count == 0 {
+	if p.Attributes == nil && (ev.Packet.Whole() || p.Flow.Logged) {
 		p.Attributes = slices.Clone(header.Attrs)
 	}
 	p.Allocates.add(ev)

@@ -25,17 +25,16 @@ type alignment struct {
 }
 
 // align reads the start of a log and of the captures once ahead, to compare their clocks.
-// Pipes cannot be read twice, and are taken to be on one clock.
 func (t *Trace) align(members []*input, opts logs.Options) alignment {
-	captures := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != captureKind || in.source == nil || !in.rereadable() })
+	captures := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != captureKind || in.source == nil })
 	if len(captures) == 0 {
 		return alignment{}
 	}
+	if slices.ContainsFunc(slices.Concat(captures, members), func(in *input) bool { return !in.rereadable() }) {
+		return alignment{uncertainty: 1, path: members[0].path, note: "a pipe cannot be read ahead, so the log and the capture are taken to share a clock; " + settleClock}
+	}
 	slices.SortStableFunc(captures, func(a, b *input) int { return a.start.Compare(b.start) })
 	for _, in := range members {
-		if !in.rereadable() {
-			continue
-		}
 		var logged, captured clock.Evidence
 		decoder := capture.NewDecoder(t.keys, scanner{&captured, nil})
 		opts.Keys, opts.Group = keylog.New(), &logs.Group{}
@@ -83,8 +82,13 @@ func replay(source event.Source, enough func() bool) {
 	source.Finish()
 }
 
+const settleClock = "give --log-offset (0s if they do) to have their times compared closely"
+
 func describeFit(path string, fit clock.Result) alignment {
-	aligned := alignment{offset: fit.Offset, uncertainty: fit.Uncertainty, path: path}
+	aligned := alignment{offset: fit.Offset, path: path}
+	if fit.Rough {
+		aligned.uncertainty = 1
+	}
 	relation := "behind"
 	if fit.Offset < 0 {
 		relation = "ahead of"
@@ -94,7 +98,9 @@ func describeFit(path string, fit clock.Result) alignment {
 		aligned.note = fmt.Sprintf("took the log's clock to be %s %s the capture's, going by %s; --log-offset overrides that",
 			fit.Offset.Abs().Round(time.Millisecond), relation, fit.Basis)
 	case fit.Apart:
-		aligned.note = "the log and the capture do not overlap in time, and nothing in them ties one to the other; if they are of one run, give --log-offset"
+		aligned.note = "the log's calls and the capture do not overlap in time, and nothing ties one to the other; if they are of one run, give --log-offset"
+	case fit.Basis != "" && fit.Rough:
+		aligned.note = "the log and the capture seem to share a clock, but nothing confirms it to the second; " + settleClock
 	}
 	return aligned
 }

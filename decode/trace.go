@@ -204,7 +204,7 @@ func (s sink) Emit(ev *Event) {
 		expectRelays(s.t.captures, ev)
 		if s.log != nil {
 			s.log.stanzas++
-			ev.Conn.Resolution = max(ev.Conn.Resolution, s.log.uncertainty)
+			ev.Conn.Adrift = s.log.uncertainty > 0
 		}
 	}
 	s.t.emit(ev)

@@ -207,7 +207,7 @@ func activityAfterReject(p *pass) {
 		}
 	}
 	media := p.call.Media
-	if media == nil || !p.unless(p.untimed()) {
+	if media == nil || !p.unless(p.untimed()) || !p.unless(p.adrift()) {
 		return
 	}
 	packets := func(sent correlate.Tally, did string) {

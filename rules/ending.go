@@ -145,10 +145,17 @@ func mediaBeforeAccept(p *pass) {
 	found := problem{severity: Note, at: sent.First, label: "first RTP sent", side: outbound}
 	switch {
 	case p.Accept != nil && p.elapsed(sent.First, p.Accept.Mark) > margin:
+		// The peer's media starts with the accept, and is on the same clock.
+		if heard := p.call.Media.RTP[decode.Received].First; heard.Time.Sub(sent.First.Time) < crossing/2 && !p.unless(p.adrift()) {
+			return
+		}
 		found.context = because(p.Accept, "comes later")
 		found.message = fmt.Sprintf("this client began to send media %s before the accept%s; phones and meowcaller do that too",
 			timeline.Span(p.Accept.Time.Sub(sent.First.Time)), p.inferred())
 	case p.Accept != nil || !p.unless(p.missing(decode.Sent)) || !p.unless(p.missing(decode.Received)):
+		return
+	case p.End == nil && p.call.SignallingEnd.Before(sent.Last.Time):
+		p.skip("the " + p.call.Source + " ends before the media does")
 		return
 	case p.call.Direction == correlate.Incoming:
 		found.message = "this client sent media but never an <accept>, so the caller was not connected" + p.inferred()
@@ -169,8 +176,14 @@ func mediaAfterTerminate(p *pass) {
 	if sent == nil || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {
 		return
 	}
+	if p.elapsed(p.End.Mark, sent.Last) <= windDown {
+		return
+	}
+	// The peer's media ends with the call, and is on the same clock.
+	heard := &p.call.Media.RTP[decode.Received]
+	outlasts := heard.Count > 0 && sent.Last.Time.Sub(heard.Last.Time) > windDown
 	// A terminate is taken for a dismissal only if the accept was seen.
-	if p.elapsed(p.End.Mark, sent.Last) > windDown && (p.Accept != nil || p.unless(p.missing(decode.Received))) {
+	if (outlasts || p.unless(p.adrift())) && (p.Accept != nil || p.unless(p.missing(decode.Received))) {
 		p.report(problem{
 			severity: Error, at: sent.Last, label: "last RTP sent", context: because(p.End, "ended the call"), side: outbound,
 			message: fmt.Sprintf("this client went on sending media for %s after the call had ended%s", timeline.Span(sent.Last.Time.Sub(p.End.Time)), p.inferred()),

@@ -89,6 +89,13 @@ func (p *pass) partOfMedia() (doubt string) {
 	return ""
 }
 
+func (p *pass) adrift() (doubt string) {
+	if p.call.Adrift {
+		return "the log's clock may be seconds from the capture's; give --log-offset"
+	}
+	return ""
+}
+
 func (p *pass) unoriented() (doubt string) {
 	if len(p.relayPaths()) == 0 {
 		return "the capture holds only a direct path, on which it is a guess which end is this client"
@@ -152,6 +159,11 @@ func (p *pass) findWindow(v *mediaView) {
 		case v.to.IsZero():
 			v.to = lastPacket(media)
 		}
+	}
+	if call.Adrift && !v.to.IsZero() {
+		// The packets' own clock has the last word on when the call began and ended.
+		v.from = latest(v.from, earliest(sent.First.Time, received.First.Time))
+		v.to = earliest(v.to, lastPacket(media))
 	}
 	if !v.to.IsZero() && !call.CaptureEnd.IsZero() {
 		v.from, v.to = latest(v.from, call.CaptureStart), earliest(v.to, call.CaptureEnd)

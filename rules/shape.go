@@ -266,7 +266,7 @@ func childMissing(p *pass) {
 }
 
 func cutOff(s *correlate.Stanza) (doubt string) {
-	if s.Node.Cut {
+	if s.Node.Cut || s.Action != nil && s.Action.Cut {
 		return "the " + tag(s) + " at " + s.At.String() + " is cut off"
 	}
 	return ""

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/calltrace/calltrace/rules"
@@ -131,5 +132,16 @@ func TestALostFrameIsReportedAndNotBlamed(t *testing.T) {
 				t.Errorf("%s: a stanza is lost, and no note says so", how)
 			}
 		}
+	}
+}
+
+func TestASnapLengthIsNamed(t *testing.T) {
+	trace := recordNamed(t, "outgoing", 1)
+	for i := range trace.Frames {
+		trace.Frames[i] = trace.Frames[i].Snap(54)
+	}
+	_, notes := analyzeInputs(t, trace.Pcap(), trace.Keys)
+	if !strings.Contains(fmt.Sprint(notes), "a snap length of 54 bytes") {
+		t.Errorf("notes: %v", notes)
 	}
 }

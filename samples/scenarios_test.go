@@ -1,11 +1,13 @@
 package samples_test
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/samples/internal/scenario"
 	"github.com/calltrace/calltrace/samples/internal/synth"
@@ -200,6 +202,53 @@ func TestEveryPacketRuleIsTrippedAndNearlyMissed(t *testing.T) {
 		calls, _ := analyzeInputs(t, recordNamed(t, nearMiss, 1).Pcapng())
 		if f := calls[0].finding(rule); !trips || f != nil {
 			t.Errorf("%s: a scenario trips it: %t; in %s it gives %+v", rule, trips, nearMiss, f)
+		}
+	}
+}
+
+// With no signalling in the capture, an offset of a few seconds cannot be found. It must not be blamed on the client.
+func TestAnUnconfirmedClockIsNotBlamed(t *testing.T) {
+	for _, name := range []string{"outgoing", "incoming", "long-ringing"} {
+		for _, offset := range []time.Duration{0, 2500 * time.Millisecond, 4 * time.Second, -4 * time.Second, 37 * time.Second} {
+			trace := recordNamed(t, name, 1)
+			frames := slices.DeleteFunc(trace.Frames, isTCP)
+			for i := range frames {
+				frames[i].Time = frames[i].Time.Add(offset)
+			}
+			calls, notes := analyzeInputs(t, withFrames(frames), trace.Log)
+			checkVerdicts(t, name+" "+offset.String(), calls, []scenario.Verdict{{Direction: string(calls[0].Call.Direction), Outcome: "answered"}})
+			if !slices.ContainsFunc(notes, func(note decode.Note) bool {
+				return strings.Contains(note.Text, "capture") && strings.Contains(note.Text, "--log-offset")
+			}) {
+				t.Errorf("%s, offset %v: no note on the clocks in %v", name, offset, notes)
+			}
+		}
+	}
+	trace := recordNamed(t, "media-after-terminate", 1)
+	if calls, _ := analyzeInputs(t, withFrames(slices.DeleteFunc(trace.Frames, isTCP)), trace.Log); calls[0].cause() != "media-after-terminate" {
+		t.Errorf("media that outlasts the peer's gives %+v", calls[0].Findings)
+	}
+}
+
+func TestALogThatEndsBeforeTheAcceptIsNotBlamed(t *testing.T) {
+	trace := recordNamed(t, "incoming", 1)
+	log, _, _ := strings.Cut(string(trace.Log), "<accept ")
+	calls, _ := analyzeInputs(t, trace.Pcap(), []byte(log[:strings.LastIndex(log, "\n")+1]))
+	if len(calls[0].Findings) > 0 {
+		t.Errorf("findings %+v", calls[0].Findings)
+	}
+}
+
+func TestAWholeSecondLogIsConfirmedByTheConnection(t *testing.T) {
+	trace := recordNamed(t, "incoming", 1)
+	log := regexp.MustCompile(`(?m)^(\d\d:\d\d:\d\d)\.\d+`).ReplaceAll(trace.Log, []byte("$1.000"))
+	for _, offset := range []time.Duration{0, 2500 * time.Millisecond} {
+		frames := slices.Clone(trace.Frames)
+		for i := range frames {
+			frames[i].Time = frames[i].Time.Add(offset)
+		}
+		if calls, notes := analyzeInputs(t, withFrames(frames), log); calls[0].Call.Adrift != (offset != 0) {
+			t.Errorf("offset %v: adrift is %t; notes: %v", offset, calls[0].Call.Adrift, notes)
 		}
 	}
 }

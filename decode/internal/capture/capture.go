@@ -31,6 +31,8 @@ type Decoder struct {
 
 	opened, finished int
 	second           int64 // the Unix time of the last frame
+	// notedSnap keeps the files of a rotated capture from each saying the same.
+	notedSnap bool
 }
 
 // NewDecoder returns a Decoder that emits to sink. Keys embedded in a capture are added to keys.

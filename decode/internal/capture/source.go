@@ -30,6 +30,8 @@ type source struct {
 	datagrams, callDatagrams, others int
 	unknownLinks                     []capfile.LinkType
 	skipped, keyProblems             int
+	// snapped counts the frames that the snap length cut, and snapLength is the most that is left of one.
+	snapped, snapLength int
 }
 
 func (s *source) Next() (time.Time, error) {
@@ -46,6 +48,9 @@ func (s *source) Next() (time.Time, error) {
 func (s *source) Decode() {
 	d, at := s.decoder, event.Location{Input: s.name, Frame: s.frame.Number}
 	d.advance(s.now)
+	if kept := len(s.frame.Data); kept < s.frame.Length {
+		s.snapped, s.snapLength = s.snapped+1, max(s.snapLength, kept)
+	}
 	switch d.network.Decode(s.frame) {
 	case network.UDP:
 		s.datagrams++
@@ -66,6 +71,11 @@ func (s *source) Finish() {
 		return
 	}
 	s.finished = true
+	if s.snapped > 0 && !s.decoder.notedSnap {
+		s.decoder.notedSnap = true
+		s.decoder.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: s.name}, Text: fmt.Sprintf(
+			"a snap length of %d bytes cut %s, which cannot be decrypted or verified; capture with -s 0", s.snapLength, count(s.snapped, "frame"))})
+	}
 	if s.skipped > maxNotes {
 		s.noteDamage(fmt.Sprintf("%d more blocks are skipped", s.skipped-maxNotes))
 	}

@@ -8,17 +8,16 @@ import (
 const (
 	// negligible is the time that a client takes between its log and its socket.
 	negligible = 50 * time.Millisecond
-	// contactDelay is the usual time from a relay block to the first packet, and contactDoubt how much it varies.
+	// contactDelay is the usual time from a relay block to the first packet.
 	contactDelay = 100 * time.Millisecond
-	contactDoubt = 3 * time.Second
 	zoneStep     = 15 * time.Minute
 )
 
 // A Result is what to add to the log's times to get the capture's.
 type Result struct {
 	Offset time.Duration
-	// Uncertainty is how far Offset may be off, beyond the log's own resolution.
-	Uncertainty time.Duration
+	// Rough is true when Offset may be off by seconds.
+	Rough bool
 	// Basis names the evidence, as a phrase.
 	Basis string
 	// Apart is true when nothing ties the two together and their times do not overlap.
@@ -32,7 +31,7 @@ func Fit(log, capture *Evidence) Result {
 			return result
 		}
 	}
-	return Result{Apart: !capture.first.IsZero() && (log.last.Add(time.Minute).Before(capture.first) || capture.last.Add(time.Minute).Before(log.first))}
+	return Result{Rough: true, Apart: !capture.first.IsZero() && (log.last.Before(capture.first) || capture.last.Before(log.first))}
 }
 
 func byStanzas(log, capture *Evidence) (Result, bool) {
@@ -67,27 +66,31 @@ func median(values []time.Duration) time.Duration {
 
 // byContact is the last resort: a client goes to a relay soon after it is offered, though a callee may wait for its user.
 func byContact(log, capture *Evidence) (Result, bool) {
-	var best Result
+	best := Result{Rough: true, Basis: "the first packet to a relay that the log offers"}
 	found := false
-	for _, call := range log.calls {
+	offered := slices.DeleteFunc(slices.Clone(log.calls), func(call *Call) bool { return call.Offered.IsZero() })
+	for _, call := range offered {
+		length := call.Last.Sub(call.Offered) + log.resolution + negligible
+		// Relays serve many calls, so an address is proof only when each side has just the one.
+		alone := len(offered) == 1 && len(capture.contacts) > 0 && capture.contacts[len(capture.contacts)-1].time.Sub(capture.contacts[0].time) <= length
 		for _, c := range capture.contacts {
-			certain := c.token != "" && slices.Contains(call.Tokens, c.token) || c.ssrc != 0 && c.ssrc == call.SSRC
-			if call.Offered.IsZero() || !certain && !slices.Contains(call.Relays, c.relay) {
+			named := c.token != "" && slices.Contains(call.Tokens, c.token) || c.ssrc != 0 && c.ssrc == call.SSRC
+			if !named && !slices.Contains(call.Relays, c.relay) {
 				continue
 			}
 			gap := c.time.Sub(call.Offered)
 			fits := func(offset time.Duration) bool {
-				return gap-offset >= -negligible-log.estimateSlack() && gap-offset <= call.Last.Sub(call.Offered)+log.resolution+negligible
+				return gap-offset >= -negligible-log.estimateSlack() && gap-offset <= length
 			}
-			zone := gap.Round(zoneStep)
-			switch {
+			switch zone := gap.Round(zoneStep); {
 			case fits(0):
-				return Result{}, true
+				best.Offset = 0
+				return best, true
 			case found:
 			case fits(zone):
-				best, found = Result{Offset: zone, Basis: "the first packet to a relay that the log offers"}, true
-			case certain:
-				best, found = Result{Offset: gap - contactDelay, Uncertainty: contactDoubt, Basis: "the first packet to a relay that the log offers"}, true
+				best.Offset, found = zone, true
+			case named || alone && c.ssrc == 0:
+				best.Offset, found = gap-contactDelay, true
 			}
 		}
 	}

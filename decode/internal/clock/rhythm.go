@@ -31,9 +31,10 @@ type match struct {
 
 // byRhythm finds the offset at which a connection carries data whenever the log shows a stanza, and the same way.
 func byRhythm(log, capture *Evidence) (Result, bool) {
-	if log.estimated || log.resolution > tolerance {
+	if log.estimated {
 		return Result{}, false
 	}
+	coarse := log.resolution > tolerance
 	beats := beatsOf(log.Stanzas)
 	var best match
 	for key, sent := range capture.segments {
@@ -41,8 +42,11 @@ func byRhythm(log, capture *Evidence) (Result, bool) {
 		if len(conn[event.Received]) == 0 || len(sent)+len(conn[event.Received]) < leastBeats {
 			continue
 		}
-		if conn.score(beats, 0).beats > 0 {
+		if coarse && conn.agrees(beats, log.resolution) || !coarse && conn.score(beats, 0).beats > 0 {
 			return Result{}, true
+		}
+		if coarse {
+			continue
 		}
 		// The smaller offset breaks a tie, so that the result does not depend on the order of the map.
 		if m := conn.search(beats); cmp.Or(m.beats-best.beats, cmp.Compare(best.offset.Abs(), m.offset.Abs())) > 0 {
@@ -70,6 +74,25 @@ func beatsOf(stanzas []Stanza) []Stanza {
 		}
 	}
 	return beats
+}
+
+// agrees confirms a coarse clock as it is: each stanza falls in a step in which the connection carried
+// data that way, and the connection is quiet in some stretch that the log leaves empty.
+func (c connection) agrees(beats []Stanza, step time.Duration) bool {
+	quiet := false
+	for i, beat := range beats {
+		times := c[beat.Dir]
+		next, _ := slices.BinarySearchFunc(times, beat.Time.Add(-tolerance), time.Time.Compare)
+		if next == len(times) || times[next].Sub(beat.Time) > step+tolerance {
+			return false
+		}
+		if i == 0 || beat.Time.Sub(beats[i-1].Time) <= step {
+			continue
+		}
+		// Pings of the WebSocket are not in the log, so one quiet stretch is enough.
+		quiet = quiet || c.segmentsBetween(beats[i-1].Time.Add(step+tolerance), beat.Time.Add(-tolerance)) == 0
+	}
+	return quiet
 }
 
 // search lines up each of a few beats with every segment in turn.

@@ -145,6 +145,8 @@ type Conn struct {
 	Blind  Blind
 	// Resolution is how far Time can be from the truth: a second for a log in whole seconds.
 	Resolution time.Duration
+	// Adrift is true for a log whose clock could not be checked against the capture's beside it.
+	Adrift bool
 	// KeyLines are the key log lines that opened the connection. They are secret.
 	KeyLines []string
 }

@@ -108,6 +108,7 @@ type carrier struct {
 	Client     int            `json:"client,omitzero"`
 	Layers     []string       `json:"layers,omitzero"`
 	Resolution time.Duration  `json:"resolution_ns,omitzero"`
+	Adrift     bool           `json:"adrift,omitzero"`
 	CallID     string         `json:"call_id,omitzero"`
 	Relay      bool           `json:"relay,omitzero"`
 	Channel    bool           `json:"channel,omitzero"`

@@ -18,7 +18,7 @@ func (s *source) declareConn(r *record) {
 	conn := s.conns[r.Conn]
 	*conn = event.Conn{
 		Source: r.Source, Logged: r.Logged, Local: r.Local, Remote: r.Remote,
-		Layers: r.Layers, Blind: blindSet(r.Blind), Resolution: max(0, r.Resolution),
+		Layers: r.Layers, Blind: blindSet(r.Blind), Resolution: max(0, r.Resolution), Adrift: r.Adrift,
 	}
 	if r.Client != 0 {
 		conn.Client = s.standIn("client", r.Client)

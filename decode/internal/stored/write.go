@@ -123,13 +123,13 @@ func (w *Writer) conn(c *event.Conn) int {
 		w.conns = append(w.conns, declared[event.Conn]{live: c})
 	}
 	last := &w.conns[id-1].last
-	if isNew || last.Blind != c.Blind || last.Resolution != c.Resolution || last.Client != c.Client || last.Source != c.Source || !slices.Equal(last.Layers, c.Layers) {
+	if isNew || last.Blind != c.Blind || last.Resolution != c.Resolution || last.Adrift != c.Adrift || last.Client != c.Client || last.Source != c.Source || !slices.Equal(last.Layers, c.Layers) {
 		*last = *c
 		// A logger may be named after its account.
 		client, _ := w.clients.of(c.Client)
 		w.put(&record{Type: connType, Conn: id, carrier: carrier{
 			Source: c.Source, Logged: c.Logged, Local: w.mask.Address(c.Local), Remote: w.mask.Address(c.Remote),
-			Blind: blindList(c.Blind), Client: client, Layers: c.Layers, Resolution: c.Resolution,
+			Blind: blindList(c.Blind), Client: client, Layers: c.Layers, Resolution: c.Resolution, Adrift: c.Adrift,
 		}})
 	}
 	return id

@@ -53,8 +53,8 @@ type Tracker struct {
 	parser datagram.Parser
 	event  event.Event
 
-	notedSnap, notedFull bool
-	locked               int
+	notedFull bool
+	locked    int
 }
 
 // New returns a Tracker that emits to sink.
@@ -117,12 +117,6 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 			t.receive(e, &in)
 			shown = shown || e.standing != hidden
 		}
-	}
-	if shown && len(packet.Payload) < packet.Size && !t.notedSnap {
-		t.notedSnap = true
-		t.sink.Note(event.Note{Kind: event.Advice, At: at, Text: fmt.Sprintf(
-			"the snap length cut call packets (this one from %d to %d bytes), so they cannot be verified or decrypted; capture with -s 0",
-			packet.Size, len(packet.Payload))})
 	}
 	return shown
 }
