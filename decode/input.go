@@ -155,14 +155,20 @@ func sniff(r io.Reader, live bool) (*bufio.Reader, string, error) {
 		head, _ = reader.Peek(sniffSize)
 	}
 	kind, err := sniffText(head)
+	if live && kind == keysKind && keylog.HasLogLines(head) {
+		kind = logKind // a client that has printed its first keys, and no stanza yet
+	}
 	return reader, kind, err
 }
 
 func sniffText(head []byte) (kind string, err error) {
-	for magic, name := range map[string]string{"PK\x03\x04": "zip", "\x28\xb5\x2f\xfd": "zstd", "\xfd7zXZ": "xz", "BZh9": "bzip2", "\x04\x22\x4d\x18": "lz4"} {
+	for magic, name := range map[string]string{"PK\x03\x04": "zip", "\x28\xb5\x2f\xfd": "zstd", "\xfd7zXZ": "xz", "BZh9": "bzip2", "7z\xbc\xaf": "7-Zip", "\x04\x22\x4d\x18": "lz4"} {
 		if bytes.HasPrefix(head, []byte(magic)) {
 			return "", fmt.Errorf("is compressed with %s; unpack it first", name)
 		}
+	}
+	if isTar(head) {
+		return "", errors.New("is a tar archive; unpack it first")
 	}
 	// The head may end inside a character, which does not matter here.
 	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head)))
@@ -175,6 +181,13 @@ func sniffText(head []byte) (kind string, err error) {
 		return "", errors.New("is a report that calltrace wrote, which only `calltrace diff` reads")
 	}
 	return logKind, nil
+}
+
+// isTar recognises the POSIX and the GNU header.
+func isTar(head []byte) bool {
+	const magicOffset = 257
+	magic := head[min(len(head), magicOffset):]
+	return bytes.HasPrefix(magic, []byte("ustar\x00")) || bytes.HasPrefix(magic, []byte("ustar  \x00"))
 }
 
 // IsReport reports whether text is the start of the JSON that `calltrace analyze` writes.

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -80,14 +81,22 @@ func (t *Trace) loadKeys() {
 		}
 	}
 	for _, path := range t.opts.KeyLogs {
+		if path == "-" {
+			t.unreadable(path, errors.New("--keylog needs a file; to read keys from standard input, give - as an input"))
+			continue
+		}
 		follow(path, true)
 	}
+	hasCapture := slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == captureKind })
 	for _, in := range t.inputs {
 		switch {
 		case in.kind == keysKind && in.pipe == nil && in.path != "-":
 			follow(in.path, true)
 		case in.kind == keysKind:
 			t.keys.Read(in.reader, Location{Input: in.path}, t.note)
+		case in.kind == logKind && hasCapture && in.rereadable():
+			// A key can be printed long after the packets that need it.
+			t.scan(in, t.keys.Glean)
 		case in.kind == captureKind && in.path != "-":
 			name := strings.TrimSuffix(in.path, ".gz")
 			follow(strings.TrimSuffix(name, filepath.Ext(name))+".keys", false)

@@ -36,12 +36,12 @@ func isLabel(word string) bool {
 
 // split finds a line's label and the words after it. The label is "" in a comment.
 func split(line string) (label string, values []string) {
-	words := strings.FieldsFunc(line, func(r rune) bool { return r <= ' ' || strings.ContainsRune("|\"`\ufeff\u00a0", r) })
+	words := strings.FieldsFunc(line, func(r rune) bool { return r <= ' ' || strings.ContainsRune("|\"\\`\ufeff\u00a0", r) })
 	for i, word := range words {
 		if i == 0 && word[0] == '#' {
 			break
 		}
-		if isLabel(word) {
+		if word = word[strings.LastIndexAny(word, ":=")+1:]; isLabel(word) {
 			return word, words[i+1:]
 		}
 	}
@@ -52,9 +52,6 @@ func split(line string) (label string, values []string) {
 func (l *Log) addLine(raw []byte) error {
 	line := string(textfile.StripColour(raw))
 	label, values := split(line)
-	if last := len(values) - 1; last >= 0 {
-		values[last] = strings.TrimSuffix(values[last], `\n`)
-	}
 	switch label {
 	case "":
 		if unused.MatchString(line) {
@@ -112,12 +109,12 @@ func decodeValues(label string, values []string, sizes ...[]int) ([][]byte, erro
 // Sniff reports whether UTF-8 text is the start of a key log. A debug log with a few keys in it is not one.
 func Sniff(head []byte) bool {
 	keys, others := 0, 0
-	for raw := range bytes.Lines(head) {
+	for raw := range bytes.Lines(bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))) {
 		line := string(textfile.StripColour(bytes.Clone(raw)))
 		switch label, values := split(line); {
 		case label != "" && len(values) > 0:
 			keys++
-		case strings.Contains(line, "<") && strings.Contains(line, "=") && line[0] != '#':
+		case (strings.Contains(line, "<") || strings.Contains(line, `\u003c`)) && strings.Contains(line, "=") && line[0] != '#':
 			return false // a stanza
 		case !unused.MatchString(line):
 			others++

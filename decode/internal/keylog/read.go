@@ -34,7 +34,9 @@ type cursor struct {
 	offset    int64          // of the end of that line, in UTF-8
 	noted     int            // the last malformed line
 	malformed int
-	note      func(event.Note)
+	// mixed is true for a client's log with keys in it, whose other lines are in order.
+	mixed bool
+	note  func(event.Note)
 }
 
 type followedFile struct {
@@ -108,7 +110,13 @@ func (l *Log) readFile(file *followedFile) error {
 
 func (l *Log) scan(r io.Reader, c *cursor) error {
 	defer c.countRest(c.malformed)
-	lines := bufio.NewReaderSize(r, maxLine)
+	lines := bufio.NewReaderSize(textfile.EndLinesWithLF(r), maxLine)
+	head, headErr := lines.Peek(maxLine)
+	c.mixed = c.mixed || HasLogLines(textfile.StripColour(bytes.Clone(head)))
+	if headErr != nil {
+		// Peek has taken the error, which belongs after the last line.
+		lines = bufio.NewReaderSize(io.MultiReader(bytes.NewReader(head), textfile.Failing(headErr)), maxLine)
+	}
 	for {
 		line, err := lines.ReadSlice('\n')
 		size := len(line)
@@ -116,8 +124,12 @@ func (l *Log) scan(r io.Reader, c *cursor) error {
 			line, err = lines.ReadSlice('\n')
 			size += len(line)
 		}
-		problem := errLongLine
-		if size == len(line) {
+		var problem error
+		switch {
+		case c.mixed && (size > len(line) || !mayHoldKey(line)):
+		case size > len(line):
+			problem = errLongLine
+		default:
 			problem = l.addLine(line)
 		}
 		// A last line with no newline may be half written: it is no fault, and it is read again.
@@ -128,7 +140,7 @@ func (l *Log) scan(r io.Reader, c *cursor) error {
 		}
 		c.offset += int64(size)
 		c.at.Line++
-		if problem != nil {
+		if problem != nil && (!c.mixed || !errors.Is(problem, errNoLabel)) {
 			c.complain(problem)
 		}
 	}

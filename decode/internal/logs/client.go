@@ -15,8 +15,9 @@ const maxClients = 1 << 14
 
 // A client is one logger in the log: a module, a process or a browser tab.
 type client struct {
-	name   string
-	format *format
+	name           string
+	format         *format
+	origin, logger string
 
 	// What the lines read so far show.
 	shown    [2]bool // a stanza, by direction
@@ -39,6 +40,9 @@ func (s *source) begin(f *format, l *line, logger []byte, when stamp.Stamp, dir 
 
 // client returns a logger's client. Past the limit, loggers share one whose stanzas are refused.
 func (s *source) client(f *format, origin, logger []byte, line int) *client {
+	if c := s.lastClient; c != nil && c.format == f && c.origin == string(origin) && c.logger == string(logger) && !c.refused() {
+		return c
+	}
 	s.key = append(append(append(s.key[:0], f.name...), ' '), origin[:min(len(origin), maxHead)]...)
 	s.key = append(append(s.key, ' '), logger[:min(len(logger), maxHead)]...)
 	if c := s.clients[string(s.key)]; c != nil {
@@ -49,14 +53,15 @@ func (s *source) client(f *format, origin, logger []byte, line int) *client {
 		return &client{format: f}
 	}
 	c := &client{name: cmp.Or(s.opts.Folder, s.name) + ": " + string(bytes.Join(bytes.Fields(s.key), []byte(" "))), format: f}
+	c.origin, c.logger = string(origin[:min(len(origin), maxHead)]), string(logger[:min(len(logger), maxHead)])
 	s.clients[string(s.key)] = c
 	return c
 }
 
 func (c *client) refused() bool { return c.name == "" }
 
-func (c *client) blind() event.Blind {
-	blind := c.format.blind &^ c.revealed
+func (s *source) blind(c *client) event.Blind {
+	blind := c.format.blind&^c.revealed | s.selection.hides(c)
 	if !c.shown[event.Sent] {
 		blind |= event.NoOwnAcks | event.NoFlow
 	}
@@ -94,7 +99,7 @@ func (s *source) deliver(e *entry) {
 		c.conn = &event.Conn{Client: c.name, Source: c.format.name, Logged: true}
 	}
 	c.received = c.received || (e.dir == event.Received && e.kind != event.Gap)
-	c.conn.Blind, c.conn.Resolution = c.blind(), time.Second
+	c.conn.Blind, c.conn.Resolution = s.blind(c), time.Second
 	if c.stamped && s.queue.fractional {
 		c.conn.Resolution = time.Millisecond
 	}

@@ -22,6 +22,8 @@ type format struct {
 	tidy func(event.Direction, *event.Node)
 	// overtakes is true when received stanzas can be logged out of order.
 	overtakes bool
+	// talkative is true when a whole log has much besides calls.
+	talkative bool
 	// advice says how to get stanzas into a log that has none.
 	advice string
 }
@@ -30,10 +32,10 @@ type format struct {
 // lines down cheaply.
 var (
 	textReaders = []func(*source, *line) bool{
-		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord, readReformatted,
+		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord, readReformatted, readOmission,
 	}
 	objectReaders = []func(*source, *line, jsonscan.Members) bool{
-		readDiag, readExtension, readPino, readZerologJSON,
+		readDiag, readExtension, readPino, readTracingJSON, readZerologJSON, readWithheld,
 	}
 )
 

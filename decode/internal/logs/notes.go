@@ -37,6 +37,8 @@ func (s *source) advise() {
 	case known == nil, known == diag:
 	case s.format == nil:
 		s.note(event.Advice, 0, known.advice)
+	case s.selection.hides(s.lastClient) != 0:
+		s.note(event.Advice, 0, "the log holds only lines about calls and none of their acks, so replies cannot be checked; if it was filtered, give the whole log")
 	case known.blind&event.NoFlow == 0:
 		s.adviseOnDirections()
 	}

@@ -11,6 +11,7 @@ import (
 
 var baileys = &format{
 	name:      "Baileys log",
+	talkative: true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Hex},
 	overtakes: true,
 	advice: "the log holds no stanzas; Baileys logs them only at level trace: " +

@@ -35,6 +35,11 @@ func readPlain(s *source, l *line) {
 		return
 	}
 	text := s.outsideComments(l.Text)
+	if s.format == plain {
+		if heading := alternativeHeading.FindSubmatch(text); heading != nil {
+			s.alternative = string(heading[1])
+		}
+	}
 	start := bytes.IndexByte(text, '<')
 	if start < 0 {
 		return

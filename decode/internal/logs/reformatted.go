@@ -52,3 +52,15 @@ func (p *indentedObject) add(_ *source, l *line) verdict {
 }
 
 func (p *indentedObject) close(s *source) { s.readRejoined(p.whole) }
+
+// readWithheld reads a record of journalctl -o json whose message was too long to be shown, as an offer is.
+func readWithheld(s *source, l *line, fields jsonscan.Members) bool {
+	if !fields.Has("__REALTIME_TIMESTAMP") || !fields.Get("MESSAGE").Is("null") {
+		return false
+	}
+	s.damage(l.Number, "journalctl left out a long message; run it with --all")
+	if s.lastClient != nil {
+		s.gap(record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}, "journalctl left out a long message")
+	}
+	return true
+}

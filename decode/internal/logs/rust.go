@@ -4,11 +4,13 @@ import (
 	"bytes"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 	"github.com/calltrace/calltrace/decode/internal/stanzatext"
 )
 
 var rust = &format{
 	name:      "whatsapp-rust log",
+	talkative: true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Text},
 	blind:     event.NoOwnAcks,
 	reveals:   revealAutomaticAcks,
@@ -48,7 +50,7 @@ func readRust(s *source, l *line) bool {
 	case contains(rest, "Client/Send"):
 		dir = event.Sent
 	case hasPID && len(bytes.Trim(rest, "] ")) == 0 && stanzatext.Tag(l.body) != nil:
-	case hasPID, contains(rest, "whatsapp_rust"), contains(rest, "wacore"), contains(rest, "Client/"):
+	case hasPID, isRustTarget(rest):
 		s.tick(rust, l, when, true)
 		return true
 	default:
@@ -60,6 +62,40 @@ func readRust(s *source, l *line) bool {
 		s.accept(entry{record: r, kind: event.Chatter}, nil) // the notice that replaces an app-state reply
 	} else {
 		s.stanzaOrStart(l, r, l.body)
+	}
+	return true
+}
+
+func isRustTarget(text []byte) bool {
+	return contains(text, "whatsapp_rust") || contains(text, "wacore") || contains(text, "Client/")
+}
+
+// readTracingJSON reads tracing-subscriber's JSON, flattened or not:
+//
+//	{"timestamp":"2026-12-20T01:27:53.120044Z","level":"DEBUG","fields":{"message":"<call …>"},"target":"Client/Recv"}
+func readTracingJSON(s *source, l *line, fields jsonscan.Members) bool {
+	if !fields.Has("target") {
+		return false
+	}
+	inner := fields
+	if nested := fields.Get("fields"); nested != nil {
+		inner, _ = nested.Members(nil)
+	}
+	target := fields.Get("target").Raw()
+	if bridged := inner.Get("log.target"); bridged != nil {
+		target = bridged.Raw()
+	}
+	if !isRustTarget(target) {
+		return false
+	}
+	when, message := timeField(fields), inner.Get("message").Raw()
+	switch _, dir := splitModule(target); {
+	case dir == undirected:
+		s.tick(rust, l, when, true)
+	case !hasPrefix(message, "<") && !hasPrefix(message, `\u003c`) && contains(message, "sync"):
+		s.accept(entry{record: s.begin(rust, l, nil, when, dir), kind: event.Chatter}, nil)
+	default:
+		s.escapedStanza(s.begin(rust, l, nil, when, dir), message)
 	}
 	return true
 }

@@ -29,7 +29,7 @@ const (
 
 // Options say what is known about a log from outside it. The zero value is valid.
 type Options struct {
-	// Keys receives the call keys that the log holds.
+	// Keys receives the keys that the log holds.
 	Keys *keylog.Log
 	// Zone is the zone of times that name none, or nil to work it out.
 	Zone *time.Location
@@ -82,6 +82,9 @@ type source struct {
 	inComment   bool
 	binaryLines int
 	ticks       ticks
+	selection   selection
+	awaited     recent[string, struct{}]
+	alternative string // the heading that typed stanzas stand under, such as 3b
 
 	// What has been found.
 	format           *format // of the latest stanza
@@ -173,6 +176,9 @@ func (s *source) isBinary(l *lines.Line) bool {
 }
 
 func (s *source) dispatch(l *line) {
+	if len(l.body) == 0 && s.opts.Keys != nil && s.opts.Keys.TakeLine(l.Text) {
+		return
+	}
 	if len(s.partials) > 0 && s.continues(l) {
 		return
 	}

@@ -24,7 +24,7 @@ func (s *source) stanza(r record, text []byte) {
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
 func (s *source) chatter(r record, text []byte) bool {
 	tag := stanzatext.Tag(text)
-	if tag == nil || 1+len(tag) == len(text) || event.ConcernsCalls(string(tag)) {
+	if tag == nil || 1+len(tag) == len(text) || event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, text) {
 		return false
 	}
 	// Replies to pings give the date of a log that begins in the middle of a connection.
@@ -70,6 +70,13 @@ func (s *source) accept(e entry, envelope *event.Node) {
 	if c.refused() {
 		return
 	}
+	if e.node != nil {
+		if c.format.dialect.Typed {
+			unifyPlaceholders(e.node, s.alternative)
+		}
+		s.await(e.node)
+	}
+	s.weighStanza(e.node)
 	e.dir = c.direct(e.dir, envelope)
 	if e.node != nil && c.format.tidy != nil {
 		c.format.tidy(e.dir, e.node)

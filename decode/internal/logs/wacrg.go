@@ -10,6 +10,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/stanzatext"
+	"github.com/calltrace/calltrace/decode/internal/wabinary"
 )
 
 var wacrg = &format{
@@ -119,7 +120,12 @@ func corpusStanza(encoding, body string) (node *event.Node, why string) {
 	if err != nil {
 		return nil, "its body is not " + encoding
 	}
-	if node, _, err = stanzatext.Parse(data, wacrg.dialect); err != nil {
+	if wabinary.Begins(data) {
+		node, err = new(wabinary.Decoder).Decode(data, func(string) bool { return true })
+	} else {
+		node, _, err = stanzatext.Parse(data, wacrg.dialect)
+	}
+	if err != nil {
 		return nil, err.Error()
 	}
 	return node, ""

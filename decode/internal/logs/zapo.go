@@ -9,9 +9,10 @@ import (
 )
 
 var zapo = &format{
-	name:    "zapo log",
-	dialect: stanzatext.Dialect{Content: stanzatext.Base64, Escaped: true},
-	advice:  "the log holds no stanzas; zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
+	name:      "zapo log",
+	talkative: true,
+	dialect:   stanzatext.Dialect{Content: stanzatext.Base64, Escaped: true},
+	advice:    "the log holds no stanzas; zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
 }
 
 const (
@@ -42,6 +43,7 @@ func readZapoConsole(s *source, l *line) bool {
 	f, dir := pinoMessage(message)
 	if f == nil {
 		s.suspect(zapo)
+		s.weighMessage(text)
 		return true
 	}
 	object := &consoleObject{record: s.begin(zapo, l, nil, stamp.Stamp{}, dir)}

@@ -36,7 +36,7 @@ func decode(source io.Reader) io.Reader {
 		n, err := source.Read(head[len(head):sniffLength])
 		head = head[:len(head)+n]
 		if err != nil {
-			source = failedReader{err}
+			source = Failing(err)
 			break
 		}
 	}
@@ -73,7 +73,9 @@ func byteOrder(head []byte) (order unicode.Endianness, isUTF16 bool) {
 	return order, false
 }
 
-// failedReader repeats an error that was met while sniffing, once the sniffed bytes are read.
+// Failing returns a reader that repeats an error met while sniffing, to follow the sniffed bytes.
+func Failing(err error) io.Reader { return failedReader{err} }
+
 type failedReader struct{ err error }
 
 func (f failedReader) Read([]byte) (int, error) { return 0, f.err }

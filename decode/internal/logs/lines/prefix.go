@@ -31,7 +31,9 @@ func (r *Reader) stripPrefixes() {
 			text = afterSpace(text[1:])
 		}
 	}
-	line.Text = text
+	if line.Text = text; r.quoted {
+		stripPlace(line)
+	}
 	for range maxPrefixes {
 		if len(line.Text) == 0 || !stripPrefix(line) {
 			break

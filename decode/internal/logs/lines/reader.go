@@ -1,6 +1,6 @@
 // Package lines splits a saved or piped log into the lines that the program wrote. It undoes the
 // encoding, the line endings, colour, and the prefixes of Docker, Kubernetes, pm2, journald,
-// GitHub Actions and Markdown.
+// GitHub Actions, go test -json, grep, cat -n and Markdown.
 package lines
 
 import (
@@ -63,6 +63,7 @@ func (r *Reader) Next(ready func() bool) (*Line, error) {
 	for {
 		text, err := r.physicalLine(ready)
 		if err != nil {
+			r.line = Line{}
 			if !errors.Is(err, ErrWaiting) && r.pieces.flush(&r.line) {
 				r.stripPrefixes()
 				return &r.line, nil
@@ -70,7 +71,8 @@ func (r *Reader) Next(ready func() bool) (*Line, error) {
 			return nil, err
 		}
 		r.count++
-		r.line = Line{Number: r.count, Text: text, TooLong: r.skipping}
+		r.line = Line{Number: r.count, Text: textfile.StripColour(text), TooLong: r.skipping}
+		stripPlace(&r.line)
 		if r.pieces.join(&r.line) {
 			r.stripPrefixes()
 			return &r.line, nil

@@ -144,6 +144,9 @@ func (c *cursor) clock() (Kind, time.Duration) {
 	if !ok || first > 24 || third > 60 {
 		return None, 0
 	}
+	if rest := c.text[c.pos:]; len(rest) > 3 && rest[0] == ':' && isDigit(rest[1]) && isDigit(rest[2]) && (rest[3] == '.' || rest[3] == ',') {
+		return None, 0 // a number, and then the clock
+	}
 	since := time.Duration(second*60+third) * time.Second
 	if c.pos+1 < len(c.text) && isDigit(c.text[c.pos+1]) && (c.skip('.') || c.skip(',') || c.skip(':')) {
 		since += c.fraction()
