@@ -57,7 +57,7 @@ func TestNumberedAndWrappedLogsGiveTheCleanResult(t *testing.T) {
 			return fmt.Sprintf(`{"_PID":"8","MESSAGE":%s}`+"\n", jsonString(strings.TrimSuffix(line, "\n")))
 		}),
 		"journalctl, bytes": eachLine(func(line string) string {
-			return `{"MESSAGE":` + strings.ReplaceAll(fmt.Sprint([]byte(line)), " ", ",") + "}\n"
+			return `{"MESSAGE":` + strings.ReplaceAll(fmt.Sprintf("%d", []byte(line)), " ", ",") + "}\n"
 		}),
 	}
 	for _, s := range samples {
