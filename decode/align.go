@@ -20,8 +20,10 @@ const maxAlignRecords = 1 << 20
 
 // An alignment is what to add to a log's clock to get the captures'.
 type alignment struct {
-	offset, uncertainty time.Duration
-	path, note          string
+	offset time.Duration
+	// adrift is true when the clocks may still be seconds apart.
+	adrift     bool
+	path, note string
 }
 
 // align reads the start of a log and of the captures once ahead, to compare their clocks.
@@ -31,7 +33,7 @@ func (t *Trace) align(members []*input, opts logs.Options) alignment {
 		return alignment{}
 	}
 	if slices.ContainsFunc(slices.Concat(captures, members), func(in *input) bool { return !in.rereadable() }) {
-		return alignment{uncertainty: 1, path: members[0].path, note: "a pipe cannot be read ahead, so the log and the capture are taken to share a clock; " + settleClock}
+		return alignment{adrift: true, path: members[0].path, note: "a pipe cannot be read ahead, so the log and the capture are taken to share a clock; " + settleClock}
 	}
 	slices.SortStableFunc(captures, func(a, b *input) int { return a.start.Compare(b.start) })
 	for _, in := range members {
@@ -85,10 +87,7 @@ func replay(source event.Source, enough func() bool) {
 const settleClock = "give --log-offset (0s if they do) to have their times compared closely"
 
 func describeFit(path string, fit clock.Result) alignment {
-	aligned := alignment{offset: fit.Offset, path: path}
-	if fit.Rough {
-		aligned.uncertainty = 1
-	}
+	aligned := alignment{offset: fit.Offset, adrift: fit.Rough, path: path}
 	relation := "behind"
 	if fit.Offset < 0 {
 		relation = "ahead of"

@@ -44,8 +44,8 @@ type input struct {
 	// primed says that Next was called ahead, to learn when the input starts.
 	primed    bool
 	primedErr error
-	// uncertainty is how far a log's clock may be from the captures', after it was aligned.
-	uncertainty time.Duration
+	// adrift is true for a log whose clock may be seconds from the captures'.
+	adrift bool
 }
 
 func (in *input) close() {

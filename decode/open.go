@@ -194,7 +194,7 @@ func (t *Trace) openLogs() {
 			if opts.Await = nil; in.pipe != nil {
 				opts.Await = in.pipe.await
 			}
-			in.uncertainty = fit.uncertainty
+			in.adrift = fit.adrift
 			in.source = logs.Open(in.path, in.reader, opts, sink{t, in})
 		}
 	}

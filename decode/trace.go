@@ -204,7 +204,7 @@ func (s sink) Emit(ev *Event) {
 		expectRelays(s.t.captures, ev)
 		if s.log != nil {
 			s.log.stanzas++
-			ev.Conn.Adrift = s.log.uncertainty > 0
+			ev.Conn.Adrift = s.log.adrift
 		}
 	}
 	s.t.emit(ev)
