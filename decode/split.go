@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
 // rotationGap is the longest pause between two files of one capture.
@@ -103,7 +105,7 @@ func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*p
 		folder := filepath.Dir(file)
 		if group := lines[folder]; len(group) > 1 && group[0] == file {
 			p, inputs := read(group...)
-			if slices.ContainsFunc(inputs, func(in Input) bool { return strings.HasSuffix(in.Format, " diag") }) {
+			if slices.ContainsFunc(inputs, func(in Input) bool { return in.Format == event.DiagFormat }) {
 				p.folder, p.stem = filepath.Dir(folder), filepath.Base(folder)
 				pieces, diagnostics[folder] = append(pieces, p), true
 			}

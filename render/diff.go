@@ -3,23 +3,24 @@ package render
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/calltrace/calltrace/render/internal/html"
 	"github.com/calltrace/calltrace/render/internal/junit"
 	"github.com/calltrace/calltrace/render/internal/markdown"
 	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/text"
 	"github.com/calltrace/calltrace/timeline"
 )
 
 // DiffOptions are the choices of a Diff.
 type DiffOptions struct {
-	// Options.Format is one of DiffFormats. Verbose unfolds the timelines.
+	// Options.Format is one of DiffFormats. Verbose unfolds the timelines. Rules says how the traces
+	// were judged: the findings of its disabled rules are left out even where a saved report has them.
 	Options
 	Thresholds timeline.Thresholds
-	// Disable lists the rules whose findings are left out, even where a saved report has them.
-	Disable []string
 }
 
 var diffFormats = []struct {
@@ -64,6 +65,8 @@ type Diff struct {
 	w     io.Writer
 	opts  DiffOptions
 	write func(io.Writer, *model.Diff, Options) error
+	// masks is nil until something is redacted.
+	masks *redact.Redactor
 }
 
 // NewDiff starts a comparison of the builds at two paths. It fails only for an unknown format.
@@ -77,18 +80,65 @@ func NewDiff(w io.Writer, oldPath, newPath string, opts DiffOptions) (*Diff, err
 }
 
 // Finish compares the sides and writes the result. The verdict is "same", "changed" or "regressed".
-// A side without any call is an error, since it would make any build look the same.
+// A side without any call is an error, since it would make any build look the same. So are
+// sides of which only one was judged strictly.
 func (d *Diff) Finish() (verdict string, err error) {
 	for _, side := range []*Side{&d.Old, &d.New} {
-		if side.settle(d.opts.Disable); len(side.calls) == 0 {
+		if side.settle(d.opts.Rules.Disable, slices.Concat(d.Old.disabled, d.New.disabled)); len(side.calls) == 0 {
 			return "", side.emptiness()
 		}
+	}
+	if err := d.checkStrictness(); err != nil {
+		return "", err
 	}
 	diff := d.describe(timeline.Compare(d.Old.recorded(), d.New.recorded(), d.opts.Thresholds))
 	if d.opts.Redact {
 		d.redact(diff)
 	}
 	return diff.Verdict, d.write(d.w, diff, d.opts.Options)
+}
+
+// checkStrictness refuses to compare severities that were given by different standards.
+func (d *Diff) checkStrictness() error {
+	saved := slices.Concat(d.Old.strictness, d.New.strictness)
+	strict, lenient := slices.Contains(saved, true), slices.Contains(saved, false)
+	path := func(strictly bool) string {
+		if slices.Contains(d.Old.strictness, strictly) {
+			return d.Old.path
+		}
+		return d.New.path
+	}
+	switch {
+	case lenient && (strict || d.opts.Rules.Strict):
+		return fmt.Errorf("%s: was saved without --strict, so its severities do not compare with strict ones; use --strict everywhere or nowhere", path(false))
+	case strict && !d.opts.Rules.Strict && (d.Old.traced || d.New.traced):
+		return fmt.Errorf("%s: was saved with --strict, so its severities do not compare; give diff --strict too, or save it again without", path(true))
+	}
+	return nil
+}
+
+// unchecked names the findings of a pair's calls that are left out because a saved report had their rule disabled.
+func (d *Diff) unchecked(olds, news []int) (phrases []string) {
+	for side, indexes := range map[*Side][]int{&d.Old: olds, &d.New: news} {
+		for _, i := range indexes {
+			for _, rule := range side.unchecked[side.calls[i]] {
+				phrases = append(phrases, "the rule "+rule+", which was disabled when a report was saved")
+			}
+		}
+	}
+	slices.Sort(phrases)
+	return slices.Compact(phrases)
+}
+
+// Damage words the problems with the traces, redacted as the result is. No Finish may follow it.
+func (d *Diff) Damage() (lines []string) {
+	for _, note := range slices.Concat(d.Old.damage, d.New.damage) {
+		if d.opts.Redact {
+			note = d.redactor().Note(note)
+		}
+		lines = append(lines, note.String())
+	}
+	return lines
 }
 
 // describe puts a comparison in the form that every format is drawn from.
@@ -102,7 +152,7 @@ func (d *Diff) describe(result timeline.Comparison) *model.Diff {
 	for _, p := range result.Pairs {
 		pair := &model.Pair{
 			Verdict: p.Verdict, OldRuns: d.Old.runs(p.Old), NewRuns: d.New.runs(p.New), Old: d.Old.calls[p.Old[0]], New: d.New.calls[p.New[0]],
-			Changes: changesOf(p.Changes), Standing: changesOf(p.Standing), NotCompared: model.NotNil(p.NotCompared),
+			Changes: changesOf(p.Changes), Standing: changesOf(p.Standing), NotCompared: model.NotNil(append(p.NotCompared, d.unchecked(p.Old, p.New)...)),
 			Measures: []model.Measure{}, Rows: []model.DiffRow{},
 		}
 		if pair.Title = titleOf(pair.Old); pair.Old.Outcome == string(timeline.Unknown) {

@@ -76,6 +76,9 @@ func TestBrokenReportIsExplained(t *testing.T) {
 		"calls.timed cannot be a JSON number":   edit(`"timed": true`, `"timed": 1`),
 		"call 1 lacks its events":               edit(`"events"`, `"gone"`),
 		"no such lane":                          edit(`"lane": 2`, `"lane": 9`),
+		"call 1 lacks its direction":            []byte(`{"schema":1,"inputs":[],"calls":[{},` + "not read"),
+		"too large to compare":                  edit(`"events": [`, `"events": [`+strings.Repeat("{},", maxPartValues)),
+		"no such relay":                         edit(`"lane": 2`, `"lane": 2, "relay": 99`),
 		"more follows":                          bytes.Repeat(baseline, 2),
 		"holds no call, so there is nothing to": []byte(`{"calls": [{"call_id": "not from calltrace"}]}`),
 	} {
@@ -90,7 +93,7 @@ const hostileText = "<img src=x>\"'|`\n```\n# h\x1b[2J;%%{init}%% [a](b) *c* @us
 // hostileReport has hostileText wherever a trace can put text.
 func hostileReport(t *testing.T) *model.Report {
 	t.Helper()
-	report, err := parseSaved(savedBaseline(t))
+	report, err := readSaved(bytes.NewReader(savedBaseline(t)))
 	if err != nil {
 		t.Fatal(err)
 	}

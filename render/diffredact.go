@@ -19,12 +19,20 @@ var maskedValue = regexp.MustCompile(`^(…|\{[a-z -]+\})(:\{[a-z ]+\})?(@[a-z.]
 // A diffRedactor redacts the words of a diff, once it has seen the calls that they are about.
 type diffRedactor struct{ *redact.Redactor }
 
+// redactor redacts the calls in place on its first use, and so learns their identities.
+func (d *Diff) redactor() *redact.Redactor {
+	if d.masks == nil {
+		d.masks = redact.New()
+		for _, call := range slices.Concat(d.Old.calls, d.New.calls) {
+			d.masks.Call(call)
+		}
+	}
+	return d.masks
+}
+
 // redact comes after the comparison, so that stand-ins cannot change a verdict. One redactor serves both sides.
 func (d *Diff) redact(diff *model.Diff) {
-	r := diffRedactor{redact.New()}
-	for _, call := range slices.Concat(d.Old.calls, d.New.calls) {
-		r.Call(call)
-	}
+	r := diffRedactor{d.redactor()}
 	for _, side := range []*model.Side{&diff.Old, &diff.New} {
 		report := model.Report{Inputs: side.Inputs, Notes: side.Notes}
 		r.Report(&report)

@@ -4,9 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"regexp"
 	"slices"
@@ -18,25 +16,31 @@ import (
 	"github.com/calltrace/calltrace/render/internal/model"
 )
 
-const (
-	// maxSavedReport is the most JSON that is read as one report. A call takes about 25 kB.
-	maxSavedReport = 1 << 30
-	// savedHead is how much is searched for signs of a report that does not parse.
-	savedHead = 4096
-)
+// savedHead is how much is searched for signs of a report that does not parse.
+const savedHead = 4096
 
 // callsOfReport matches the start of a report whose keys were sorted.
 var callsOfReport = regexp.MustCompile(`"calls":\s*\[\s*\{\s*"call_creator":`)
 
+// errOverview stands for an output of analyze that is not the report on one trace.
+var errOverview = errors.New("not the report on one trace")
+
 // AddSaved takes the calls of a JSON report that `calltrace analyze` wrote, in any order of keys,
 // gzipped or not, in UTF-8 or UTF-16. If r holds something else, it reports false, having read the start of it.
+// Rows and the report of a Fleet count as reports without a call.
 func (s *Side) AddSaved(r io.Reader) (isReport bool, err error) {
 	report, err := readSaved(r)
-	if report == nil {
+	if errors.Is(err, errOverview) {
+		s.overview = true
+		return true, nil
+	} else if report == nil {
 		return err != nil, err
 	}
 	s.saved, s.stray = append(s.saved, report.Calls...), append(s.stray, report.Findings...)
 	s.inputs, s.notes = append(s.inputs, report.Inputs...), append(s.notes, report.Notes...)
+	if s.disabled = append(s.disabled, report.Disabled...); report.Strict != nil {
+		s.strictness = append(s.strictness, *report.Strict)
+	}
 	return true, nil
 }
 
@@ -44,38 +48,25 @@ func (s *Side) AddSaved(r io.Reader) (isReport bool, err error) {
 func readSaved(r io.Reader) (*model.Report, error) {
 	text := savedText(r)
 	head, _ := text.Peek(savedHead)
+	var csvHeader bytes.Buffer
+	if err := writeCSVHeader(&csvHeader); err == nil && bytes.HasPrefix(head, bytes.TrimSpace(csvHeader.Bytes())) {
+		return nil, errOverview
+	}
 	if !bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) {
 		return nil, nil
 	}
 	looksSaved := decode.IsReport(head) || callsOfReport.Match(head)
 
-	limited := &io.LimitedReader{R: text, N: maxSavedReport}
-	decoder := json.NewDecoder(limited)
-	var data json.RawMessage
-	switch err := decoder.Decode(&data); {
-	case err != nil && !looksSaved:
+	saved := newSavedReader(text)
+	switch err := saved.read(); {
+	case errors.Is(err, errOverview):
+		return nil, err
+	case !looksSaved && (saved.report.Schema == 0 || saved.report.Calls == nil):
 		return nil, nil
-	case err != nil && limited.N == 0:
-		return nil, fmt.Errorf("the report is larger than %d MiB", maxSavedReport>>20)
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, errors.New("the report is cut short")
 	case err != nil:
-		return nil, fmt.Errorf("the report is damaged: %w", err)
+		return nil, err
 	}
-	var outline struct {
-		Schema *int        `json:"schema"`
-		Calls  *[]struct{} `json:"calls"`
-	}
-	if err := json.Unmarshal(data, &outline); !looksSaved && (err != nil || outline.Schema == nil || outline.Calls == nil) {
-		return nil, nil
-	}
-	if outline.Schema != nil && *outline.Schema > model.Schema {
-		return nil, fmt.Errorf("the report has schema %d, and this calltrace reads up to %d; use a newer one", *outline.Schema, model.Schema)
-	}
-	if decoder.More() {
-		return nil, errors.New("more follows the report; give each a file of its own, in one folder")
-	}
-	return parseSaved(data)
+	return &saved.report, nil
 }
 
 // savedText undoes gzip and UTF-16. What cannot be read comes again as an error of the reader.
@@ -90,25 +81,6 @@ func savedText(r io.Reader) *bufio.Reader {
 	return bufio.NewReaderSize(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), savedHead)
 }
 
-func parseSaved(data []byte) (*model.Report, error) {
-	report := &model.Report{}
-	var mistyped *json.UnmarshalTypeError
-	switch err := json.Unmarshal(data, report); {
-	case errors.As(err, &mistyped):
-		return nil, fmt.Errorf("the report is damaged: %s cannot be a JSON %s", mistyped.Field, mistyped.Value)
-	case err != nil:
-		return nil, fmt.Errorf("the report is damaged: %w", err)
-	case report.Schema < 1:
-		return nil, errors.New("the report is damaged: it has no schema")
-	}
-	for i, call := range report.Calls {
-		if flaw := flawOf(call); flaw != "" {
-			return nil, fmt.Errorf("the report is damaged: call %d %s", i+1, flaw)
-		}
-	}
-	return report, nil
-}
-
 // flawOf checks what the comparison and the formats rely on.
 func flawOf(call *model.Call) string {
 	if call == nil || call.Direction == "" || call.Outcome == "" {
@@ -121,6 +93,9 @@ func flawOf(call *model.Call) string {
 	for _, e := range call.Events {
 		if e.Lane < 0 || e.Lane >= len(call.Lanes) || len(e.At) == 0 || e.Name == "" || astray(e.Request) {
 			return "has an event without a name, or with no such lane, place or request"
+		}
+		if e.Relay != nil && (*e.Relay < 0 || *e.Relay >= len(call.Relays)) {
+			return "has an event with no such relay"
 		}
 	}
 	for _, f := range call.Findings {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -14,9 +13,6 @@ import (
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
-
-// cutShort finds the file in a note that says its end is missing. A saved report keeps only the words of a note.
-var cutShort = regexp.MustCompile(`^(.*): (the capture is )?cut short`)
 
 // A Side gathers what one build did, from any number of traces and saved reports.
 type Side struct {
@@ -29,6 +25,14 @@ type Side struct {
 	stray  []model.Finding
 	inputs []model.Input
 	notes  []string
+	damage []decode.Note
+	// traced says that a trace was added, and overview that a report with too little of each call was.
+	traced, overview bool
+	// strictness and disabled say how the saved reports were judged.
+	strictness []bool
+	disabled   []string
+	// unchecked has the rules of each call whose findings went because a saved report had them disabled.
+	unchecked map[*model.Call][]string
 }
 
 // Add takes one judged call of a trace.
@@ -49,15 +53,18 @@ func (s *Side) EndTrace(inputs []decode.Input, notes []decode.Note) {
 	for _, order := range slices.Sorted(maps.Keys(s.open)) {
 		s.calls = append(s.calls, s.open[order])
 	}
-	s.open, s.inputs = nil, append(s.inputs, model.Inputs(inputs)...)
+	s.open, s.traced, s.inputs = nil, true, append(s.inputs, model.Inputs(inputs, notes)...)
 	for _, note := range notes {
 		s.notes = append(s.notes, note.String())
+		if note.Kind == decode.Damage {
+			s.damage = append(s.damage, note)
+		}
 	}
 }
 
 // settle joins the saved calls to the rest, but for those whose trace is there too, and drops the
-// findings of disabled rules.
-func (s *Side) settle(disabled []string) {
+// findings of rules that are disabled now or were when a report was saved.
+func (s *Side) settle(disabled, disabledThen []string) {
 	identity := func(call *model.Call) string {
 		return call.Direction + " " + cmp.Or(call.ID, call.Start.String())
 	}
@@ -68,10 +75,20 @@ func (s *Side) settle(disabled []string) {
 	s.calls = append(s.calls, slices.DeleteFunc(s.saved, func(call *model.Call) bool { return traced[identity(call)] })...)
 	s.saved = nil
 
-	off := func(rule string) bool { return slices.Contains(disabled, rule) }
+	isOff := map[string]bool{}
+	for _, rule := range slices.Concat(disabled, disabledThen) {
+		isOff[rule] = true
+	}
+	off := func(rule string) bool { return isOff[rule] }
+	s.unchecked = map[*model.Call][]string{}
 	dropped := func(f model.Finding) bool { return off(f.Rule) }
 	s.stray = slices.DeleteFunc(s.stray, dropped)
 	for _, call := range s.calls {
+		for _, f := range call.Findings {
+			if off(f.Rule) && !slices.Contains(disabled, f.Rule) {
+				s.unchecked[call] = append(s.unchecked[call], f.Rule)
+			}
+		}
 		call.Findings = slices.DeleteFunc(call.Findings, dropped)
 		if call.Diagnosis != nil && off(call.Diagnosis.Rule) {
 			call.Diagnosis = nil
@@ -83,6 +100,9 @@ func (s *Side) settle(disabled []string) {
 }
 
 func (s *Side) emptiness() error {
+	if s.overview {
+		return errors.New(s.path + ": is the output of --each, or rows of NDJSON or CSV; save the baseline with `calltrace analyze --format json`, without --each")
+	}
 	lines := append([]string{s.path + ": holds no call, so there is nothing to compare"}, s.notes...)
 	return errors.New(strings.Join(lines, "\n"))
 }
@@ -107,10 +127,8 @@ func (s *Side) runs(indexes []int) []model.Run {
 func (s *Side) recorded() timeline.Recorded {
 	recorded := timeline.Recorded{Findings: runFindings(s.stray)}
 	cut := map[string]bool{}
-	for _, note := range s.notes {
-		if found := cutShort.FindStringSubmatch(note); found != nil {
-			cut[found[1]] = true
-		}
+	for _, input := range s.inputs {
+		cut[input.Path] = cut[input.Path] || input.Damaged
 	}
 	for _, call := range s.calls {
 		run := runOf(call)
@@ -132,6 +150,8 @@ func runOf(call *model.Call) timeline.Run {
 	hides.OwnAcks, hides.ServerAcks = call.Hides(model.NotShownOwnAcks), call.Hides(model.NotShownServerAcks)
 	hides.Packets, hides.Headers = call.Hides(model.NotShownPackets), call.Hides(model.NotShownHeaders)
 	hides.STUN = call.Hides(model.NotShownSTUNDetail)
+	hides.WholePackets = call.Hides(model.NotShownWholePackets)
+	hides.Start, hides.HangUp = call.Hides(model.NotShownStart), call.Hides(model.NotShownEnd)
 	for i := range call.Events {
 		run.Steps = append(run.Steps, runStep(call, &call.Events[i]))
 	}
@@ -176,6 +196,8 @@ func runFindings(findings []model.Finding) []timeline.RunFinding {
 		for _, e := range f.Evidence {
 			if e.Primary && e.Event != nil {
 				finding.Steps = append(finding.Steps, *e.Event)
+			} else if e.Event != nil {
+				finding.Context = append(finding.Context, *e.Event)
 			}
 		}
 		finding.Partial = f.Count > len(finding.Steps)

@@ -18,6 +18,7 @@ type Fleet struct {
 	w      *bufio.Writer
 	layout fleetLayout
 	paths  []string
+	rules  rules.Options
 	tally  fleetTally
 	begun  bool
 
@@ -38,10 +39,10 @@ type fleetLayout interface {
 
 // NewFleet starts a report on the traces at paths. It fails only for a format that cannot hold many.
 func NewFleet(w io.Writer, paths []string, opts Options) (*Fleet, error) {
-	f := &Fleet{w: bufio.NewWriter(w), paths: paths, redactor: redactorIf(opts.Redact)}
+	f := &Fleet{w: bufio.NewWriter(w), paths: paths, rules: opts.Rules, redactor: redactorIf(opts.Redact)}
 	switch opts.Format {
 	case "text", "":
-		f.layout = textFleet{opts, text.NewFleetColumns(paths)}
+		f.layout = textFleet{opts, text.NewFleetColumns(expectedNames(paths, opts.Redact))}
 	case "json":
 		f.layout = jsonFleet{}
 	case "ndjson":
@@ -76,7 +77,7 @@ type FleetPart struct {
 // or Skip: a later one may wait for it.
 func (f *Fleet) Part(i int) *FleetPart {
 	p := &FleetPart{fleet: f, index: i, input: inputName{f.paths[i], f.redactor}}
-	p.report = Report{format: f.layout.trace(&p.output, p.input), redactor: f.redactor}
+	p.report = Report{format: f.layout.trace(&p.output, p.input), rules: f.rules, redactor: f.redactor}
 	return p
 }
 

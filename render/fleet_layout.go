@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/text"
 )
 
@@ -85,4 +86,18 @@ func (f *lineFormat) call(call *model.Call) error {
 	return f.fleet.draw(f.w, func(page *text.Page) {
 		page.FleetCall(f.fleet.columns, f.input.String(), call, f.fleet.opts.Verbose)
 	})
+}
+
+// expectedNames foresees how wide the paths will be. Which of their words are names is not known
+// until the traces are read, so a redacted path gets room to spare.
+func expectedNames(paths []string, redacted bool) []string {
+	if !redacted {
+		return paths
+	}
+	const spare = "        "
+	redactor, names := redact.New(), make([]string, len(paths))
+	for i, path := range paths {
+		names[i] = redactor.Path(path) + spare
+	}
+	return names
 }

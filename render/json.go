@@ -16,7 +16,7 @@ func marshal[T any](value T, prefix, indent string) ([]byte, error) {
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent(prefix, indent)
 	err := encoder.Encode(value)
-	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n")), err
+	return model.PrintableJSON(bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))), err
 }
 
 type jsonFormat struct {

@@ -11,17 +11,20 @@ import (
 )
 
 type junitFormat struct {
-	w     *bufio.Writer
-	cases spool[junit.Case]
+	w             *bufio.Writer
+	cases         spool[junit.Case]
+	failOnWarning bool
 }
 
-func startJUnit(w io.Writer, _ Options) format { return &junitFormat{w: bufio.NewWriter(w)} }
+func startJUnit(w io.Writer, opts Options) format {
+	return &junitFormat{w: bufio.NewWriter(w), failOnWarning: opts.FailOnWarning}
+}
 
 func (*junitFormat) depth() model.Depth { return model.Ladder }
 
 // call names a case without its call-id, so that CI knows it for the same test on the next run.
 func (f *junitFormat) call(call *model.Call) error {
-	c := junit.CaseOf(call.Kind(), call.Findings)
+	c := junit.CaseOf(call.Kind(), call.Findings, f.failOnWarning)
 	if d := call.Diagnosis; d != nil {
 		c.Failure, c.Message = d.Rule, d.Summary
 	}
@@ -34,7 +37,7 @@ func (f *junitFormat) call(call *model.Call) error {
 func (f *junitFormat) finish(report *model.Report, _ []string) error {
 	const class = "calltrace.analyze"
 	cases := f.cases.summaries()
-	outside := junit.CaseOf("outside any call", report.Findings)
+	outside := junit.CaseOf("outside any call", report.Findings, f.failOnWarning)
 	if len(report.Findings) > 0 {
 		cases = append(cases, outside)
 	}

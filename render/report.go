@@ -1,13 +1,16 @@
 package render
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render/internal/model"
 	"github.com/calltrace/calltrace/render/internal/redact"
+	"github.com/calltrace/calltrace/render/internal/survey"
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -25,6 +28,10 @@ type Options struct {
 	// Redact replaces phone numbers, LIDs, display names and the addresses of anything but a relay
 	// with consistent stand-ins.
 	Redact bool
+	// Rules says how the calls were judged. A JSON report records it, and a Diff heeds it.
+	Rules rules.Options
+	// FailOnWarning has a warning fail a JUnit test case, as an error does.
+	FailOnWarning bool
 }
 
 // A format writes one kind of report. It gets calls as they end, which is not the order of the report.
@@ -60,6 +67,7 @@ func ReportFormats() []string {
 // A Report is the analysis of one trace, on its way to a writer.
 type Report struct {
 	format format
+	rules  rules.Options
 	stray  []model.Finding
 	// redactor is nil unless Options.Redact is set.
 	redactor *redact.Redactor
@@ -69,7 +77,7 @@ type Report struct {
 func NewReport(w io.Writer, opts Options) (*Report, error) {
 	for _, f := range formats {
 		if f.name == opts.Format || opts.Format == "" {
-			return &Report{format: f.start(w, opts), redactor: redactorIf(opts.Redact)}, nil
+			return &Report{format: f.start(w, opts), rules: opts.Rules, redactor: redactorIf(opts.Redact)}, nil
 		}
 	}
 	return nil, fmt.Errorf("unknown format %q: use %s", opts.Format, strings.Join(ReportFormats(), ", "))
@@ -102,7 +110,10 @@ func redactorIf(wanted bool) *redact.Redactor {
 
 // Finish writes whatever is left of the report.
 func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
-	report := &model.Report{Schema: model.Schema, Inputs: model.Inputs(inputs), Notes: []string{}}
+	report := &model.Report{
+		Schema: model.Schema, Inputs: model.Inputs(inputs, notes), Notes: []string{},
+		Strict: &r.rules.Strict, Disabled: model.NotNil(slices.Compact(slices.Sorted(slices.Values(r.rules.Disable)))),
+	}
 	if r.redactor != nil {
 		r.redactor.Report(report)
 	}
@@ -122,3 +133,20 @@ func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
 
 // Printable escapes text from a trace so that it cannot control a terminal.
 func Printable(text string) string { return model.Printable(text) }
+
+// RedactError replaces the identities in an error about an input, as Options.Redact does in a note.
+func RedactError(err error) error {
+	if errors.As(err, new(survey.ChoiceError)) {
+		return err
+	}
+	redactor := redact.New()
+	var lines []string
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		note := decode.Note{Text: line}
+		if path, text, found := strings.Cut(line, ": "); found {
+			note.At.Input, note.Text = path, text
+		}
+		lines = append(lines, redactor.Note(note).String())
+	}
+	return errors.New(strings.Join(lines, "\n"))
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline/internal/stepname"
 )
 
 // packetSteps folds a call's packets into one step for each thing that they did.
@@ -17,7 +18,7 @@ func (t *Timeline) packetSteps() []Step {
 	var steps []Step
 	for _, path := range media.Paths {
 		if relay := t.RelayOf(path); relay != nil {
-			steps = append(steps, relaySteps(path, strings.TrimPrefix(relay.Label(), "relay "))...)
+			steps = append(steps, relaySteps(path, relay)...)
 		} else {
 			steps = append(steps, directSteps(path)...)
 		}
@@ -41,12 +42,13 @@ func fold(kind, name string, dir decode.Direction, role Role, packets correlate.
 	}
 }
 
-func relaySteps(path *correlate.Path, relay string) []Step {
+func relaySteps(path *correlate.Path, to *Relay) []Step {
+	relay := strings.TrimPrefix(to.Label(), "relay ")
 	var steps []Step
 	add := func(kind, name string, dir decode.Direction, packets correlate.Tally, answer correlate.Mark, detail string) {
 		if packets.Count > 0 {
 			step := fold(kind, name, dir, Relays, packets, detail)
-			step.Answer = answer
+			step.Answer, step.Relay = answer, to
 			steps = append(steps, step)
 		}
 	}
@@ -55,7 +57,7 @@ func relaySteps(path *correlate.Path, relay string) []Step {
 		silent = ", no reply"
 	}
 	add("dtls", "DTLS", decode.Sent, path.Hello, path.Secured, relay+silent)
-	add("stun", "allocate", decode.Sent, path.Allocates, path.Granted.First, relay+silent)
+	add("stun", stepname.Allocate, decode.Sent, path.Allocates, path.Granted.First, relay+silent)
 	add("stun", "refused", decode.Received, path.Refused, correlate.Mark{}, strings.TrimSpace(fmt.Sprintf("%s, error %d %s", relay, path.ErrorCode, path.ErrorText)))
 	pings, pongs := path.Pings[decode.Sent], path.Pings[decode.Received]
 	detail := relay
@@ -63,8 +65,8 @@ func relaySteps(path *correlate.Path, relay string) []Step {
 		detail += fmt.Sprintf(", %d answered", pongs.Count)
 	}
 	add("keepalive", "ping", decode.Sent, pings, pongs.First, detail)
-	add("stun", "binding", decode.Sent, path.Bindings[decode.Sent], path.Confirmed, relay)
-	add("stun", "consent check", decode.Received, path.Bindings[decode.Received], path.Confirmed, relay)
+	add("stun", stepname.Binding, decode.Sent, path.Bindings[decode.Sent], path.Confirmed, relay)
+	add("stun", stepname.ConsentCheck, decode.Received, path.Bindings[decode.Received], path.Confirmed, relay)
 	return steps
 }
 
@@ -83,7 +85,7 @@ func directSteps(path *correlate.Path) []Step {
 	}
 	for dir, rtp := range path.RTP {
 		if rtp.Count > 0 {
-			steps = append(steps, fold("rtp", "direct", decode.Direction(dir), Direct, rtp, remote))
+			steps = append(steps, fold("rtp", stepname.Direct, decode.Direction(dir), Direct, rtp, remote))
 		}
 	}
 	return steps
@@ -113,14 +115,14 @@ func (t *Timeline) flowSteps(dir decode.Direction) []Step {
 	flow := &media.RTP[dir]
 	var steps []Step
 	if media.Inferred && flow.Count > 0 {
-		steps = append(steps, fold("rtp", "media", dir, lane, flow.Tally, "inferred"))
+		steps = append(steps, fold("rtp", StepMedia, dir, lane, flow.Tally, "inferred"))
 	}
 	if media.RTCP[dir].Count > 0 {
 		steps = append(steps, fold("rtcp", "reports", dir, lane, media.RTCP[dir], ""))
 	}
 	for _, pause := range flow.Pauses {
 		steps = append(steps, Step{
-			Mark: pause.To, Kind: "rtp", Name: "media resumes", Dir: dir, Lane: Lane{Role: lane},
+			Mark: pause.To, Kind: "rtp", Name: StepMediaResumes, Dir: dir, Lane: Lane{Role: lane},
 			Detail: "after " + Span(pause.To.Time.Sub(pause.From.Time)),
 		})
 	}

@@ -8,6 +8,15 @@ import (
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline/internal/stepname"
+)
+
+// The names of the steps that stand for media without being a stream.
+const (
+	// StepMedia is one direction's media, where its streams cannot be told apart.
+	StepMedia = stepname.Media
+	// StepMediaResumes is the first packet after a pause.
+	StepMediaResumes = stepname.MediaResumes
 )
 
 // A Step is one thing that passed between the client and another party: a stanza, or like packets
@@ -21,6 +30,8 @@ type Step struct {
 	Dir          decode.Direction
 	Lane         Lane
 	Stanza       *correlate.Stanza
+	// Relay is set for packets that pass to or from one relay.
+	Relay *Relay
 	// Count and Until are set for folded packets.
 	Count int
 	Until correlate.Mark
@@ -40,9 +51,9 @@ func (t *Timeline) Steps() []Step {
 	}
 	others := t.packetSteps()
 	for _, b := range t.Call.Breaks {
-		step := Step{Mark: b.Mark, Kind: "connection", Name: "gap", Detail: b.Reason, Dir: b.Dir, Lane: Lane{Role: Server}}
+		step := Step{Mark: b.Mark, Kind: "connection", Name: stepname.Gap, Detail: b.Reason, Dir: b.Dir, Lane: Lane{Role: Server}}
 		if b.Reason == "" {
-			step.Name, step.Detail = "disconnect", "the signalling connection closed"
+			step.Name, step.Detail = stepname.Disconnect, "the signalling connection closed"
 		}
 		others = append(others, step)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -56,7 +57,7 @@ Exit status: 0 done; 1 a finding at or above --fail-on; 2 bad usage or an unread
 	flags.BoolVarP(&f.report.Verbose, "verbose", "v", false, "unfold the timeline and show stanzas as XML")
 	flags.BoolVar(&f.report.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins")
 	flags.BoolVar(&f.each, "each", false, "treat each file as its own trace, on all cores; folders are walked")
-	flags.StringVar(&f.call, "call", "", "report only the call whose call-id starts with `ID`")
+	flags.StringVar(&f.call, "call", "", "report only the call whose call-id starts with `ID`, or whose number is '#2'")
 	flags.StringVar(&f.failOn, "fail-on", "", "exit 1 on a finding of `SEVERITY` or worse: error or warning")
 	complete(cmd, "fail-on", "error", "warning")
 	return cmd
@@ -89,6 +90,7 @@ func (f *analyzeFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if a.threshold, err = f.threshold(); err != nil {
 		return err
 	}
+	a.report.Rules, a.report.FailOnWarning = a.rules, a.threshold == rules.Warning
 	if err := f.rules.validate(); err != nil {
 		return err
 	}
@@ -108,11 +110,11 @@ type judged struct {
 }
 
 // judge hands the verdict on each selected call to a report.
-func (a *analysis) judge(trace *decode.Trace, opts correlate.Options, add func(*timeline.Timeline, rules.Verdict) error) (judged, error) {
+func (a *analysis) judge(trace *decode.Trace, opts correlate.Options, selected func(*correlate.Call) bool, add func(*timeline.Timeline, rules.Verdict) error) (judged, error) {
 	calls := 0
 	failing := map[int]bool{}
 	for call := range correlate.Calls(trace, opts) {
-		if !selects(a.call, call.ID) {
+		if !selected(call) {
 			continue
 		}
 		if !call.Stray {
@@ -141,6 +143,10 @@ func (a *analysis) oneTrace(ctx context.Context, paths []string) error {
 		return err
 	}
 	report.SetInput(paths[0])
+	selected, err := render.SelectCalls(ctx, paths, a.input, a.call)
+	if err != nil {
+		return err
+	}
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	a.input.Progress = bar.Set
@@ -148,7 +154,7 @@ func (a *analysis) oneTrace(ctx context.Context, paths []string) error {
 	defer trace.Close()
 
 	watch := &watcher{trace: trace, report: report, bar: bar, giveUp: giveUp, said: map[string]bool{}}
-	result, err := a.judge(trace, watch.options(), report.Add)
+	result, err := a.judge(trace, watch.options(), selected, report.Add)
 	bar.Stop()
 	if err = errors.Join(err, watch.err); err != nil {
 		return err
@@ -179,5 +185,8 @@ func (a *analysis) oneTrace(ctx context.Context, paths []string) error {
 }
 
 func (a *analysis) noSuchCall() error {
+	if strings.HasPrefix(a.call, "#") {
+		return fmt.Errorf("no trace has a call %s", a.call)
+	}
 	return fmt.Errorf("no call in the trace has a call-id that starts with %q", a.call)
 }

@@ -101,10 +101,12 @@ func (a *analysis) checkEach(paths []string) error {
 func (a *analysis) part(ctx context.Context, member fleet.Trace, part *render.FleetPart) partResult {
 	opts := a.input
 	opts.KeyLogs = slices.Concat(opts.KeyLogs, member.KeyLogs)
+	// A trace without the call is no failure among many.
+	selected, _ := render.SelectCalls(ctx, []string{member.Path}, opts, a.call)
 	trace := decode.Open(ctx, []string{member.Path}, opts)
 	defer trace.Close()
 	result := partResult{part: part}
-	result.judged, result.err = a.judge(trace, correlate.Options{}, part.Add)
+	result.judged, result.err = a.judge(trace, correlate.Options{}, selected, part.Add)
 	result.unreadable, result.passedOver = trace.Err() != nil, member.Incidental && len(trace.Inputs()) == 0
 	if result.err != nil || result.passedOver {
 		part.Skip()

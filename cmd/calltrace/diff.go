@@ -68,11 +68,13 @@ func (f *diffFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if reader.input, err = f.input.options(cmd); err != nil {
 		return err
 	}
-	f.diff.Colour, f.diff.Disable = wantsColour(), f.rules.Disable
+	f.diff.Colour, f.diff.Rules = wantsColour(), f.rules.Options
 	diff, err := render.NewDiff(os.Stdout, paths[0], paths[1], f.diff)
 	if err != nil {
 		return err
 	}
+	// Damage is told last, when the names to redact are known.
+	defer func() { complainTo(os.Stderr, diff.Damage()...) }()
 	for i, side := range []*render.Side{&diff.Old, &diff.New} {
 		reader.side = side
 		// Half a side would give a verdict that means nothing.

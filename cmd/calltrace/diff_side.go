@@ -98,14 +98,9 @@ func (r sideReader) folder(ctx context.Context, folder string) error {
 func (r sideReader) trace(ctx context.Context, paths ...string) error {
 	trace := decode.Open(ctx, paths, r.input)
 	defer trace.Close()
-	if _, err := r.judge(trace, correlate.Options{}, r.side.Add); err != nil {
+	if _, err := r.judge(trace, correlate.Options{}, func(*correlate.Call) bool { return true }, r.side.Add); err != nil {
 		return err
 	}
 	r.side.EndTrace(trace.Inputs(), trace.Notes())
-	for _, note := range trace.Notes() {
-		if note.Kind == decode.Damage {
-			complain(note.String())
-		}
-	}
 	return trace.Err()
 }

@@ -88,11 +88,6 @@ func needInputs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// selects reports whether --call, a prefix in any letter case, picks a call-id.
-func selects(prefix, callID string) bool {
-	return strings.HasPrefix(strings.ToUpper(callID), strings.ToUpper(prefix))
-}
-
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
 
 func wantsColour() bool {

@@ -43,13 +43,18 @@ func run() int {
 	// With the signal ignored, a closed pipe is an error that can be recognised.
 	signal.Ignore(syscall.SIGPIPE)
 
-	err := newRoot().ExecuteContext(ctx)
+	root := newRoot()
+	root.SetContext(ctx)
+	cmd, err := root.ExecuteC()
 	var status exitStatus
 	switch {
 	case err == nil, isClosedPipe(err):
 		return 0
 	case errors.As(err, &status):
 		return int(status)
+	}
+	if redacted, _ := cmd.Flags().GetBool("redact"); redacted {
+		err = render.RedactError(err)
 	}
 	for line := range strings.Lines(strings.TrimSpace(err.Error())) {
 		if line = strings.TrimSpace(line); line != "" {
@@ -110,6 +115,28 @@ func newRoot() *cobra.Command {
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = `  source <(calltrace completion bash)
   calltrace completion zsh > "${fpath[1]}/_calltrace"`
+		// Cobra checks the arguments only of a command that can run.
+		completion.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+		completion.Args = knownShell
+	}
+	root.InitDefaultHelpCmd()
+	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Args = knownCommand
 	}
 	return root
+}
+
+// knownShell sees only the arguments that name no shell, since each shell is a command of its own.
+func knownShell(_ *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("no completion for %q: use bash, fish, powershell or zsh", args[0])
+	}
+	return nil
+}
+
+func knownCommand(help *cobra.Command, args []string) error {
+	if _, rest, err := help.Root().Find(args); err != nil || len(rest) > 0 {
+		return fmt.Errorf("no command is called %q; `calltrace help` lists them", strings.Join(args, " "))
+	}
+	return nil
 }

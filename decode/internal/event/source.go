@@ -45,6 +45,12 @@ type Note struct {
 	Text string
 }
 
+// OfWholeInput reports whether the note is of damage at no one frame or line, as when an input is cut short.
+func (n Note) OfWholeInput() bool { return n.Kind == Damage && n.At == Location{Input: n.At.Input} }
+
+// DiagFormat is the Format of a file in meowcaller's diagnostics folder.
+const DiagFormat = "meowcaller diag"
+
 // NoteKind sorts notes by what the user can do about them.
 type NoteKind uint8
 

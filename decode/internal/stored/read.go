@@ -21,6 +21,11 @@ const (
 	maxNotes   = 50
 	maxDepth   = 64
 	maxPacket  = 1 << 16
+	// maxElements counts the attributes of a stanza too.
+	maxElements = 1 << 16
+	// maxValues is more than a stanza of maxElements takes. It is checked before decoding, where
+	// three bytes of a line can become a hundred in memory.
+	maxValues = 8 * maxElements
 )
 
 type source struct {
@@ -51,7 +56,7 @@ func Open(name string, r io.Reader, keys *keylog.Log, sink event.Sink) (event.So
 	var header struct {
 		Version int `json:"calltrace_trace"`
 	}
-	if !s.lines.Scan() || json.Unmarshal(s.lines.Bytes(), &header) != nil || header.Version < 1 {
+	if !s.lines.Scan() || crowded(s.lines.Bytes()) || json.Unmarshal(s.lines.Bytes(), &header) != nil || header.Version < 1 {
 		return nil, errors.New("the first line of this stored trace is damaged")
 	}
 	_ = json.Unmarshal(s.lines.Bytes(), &s.record) // what it could read is enough
@@ -78,12 +83,20 @@ func (s *source) Next() (time.Time, error) {
 		if len(line) == 0 {
 			continue
 		}
+		if crowded(line) {
+			s.skip(tooManyElements)
+			continue
+		}
 		if err := json.Unmarshal(line, &s.record); err != nil {
 			// A type of record from a later calltrace may use a known field in its own way.
 			var mismatch *json.UnmarshalTypeError
 			if _, known := named(kindNames, s.record.Type); known || s.record.Type == "" || !errors.As(err, &mismatch) {
 				s.skip("it is not a whole record")
 			}
+			continue
+		}
+		if s.record.Node != nil && s.record.Node.elements() > maxElements {
+			s.skip(tooManyElements)
 			continue
 		}
 		if s.record.Version > 0 {
@@ -98,6 +111,18 @@ func (s *source) Next() (time.Time, error) {
 		return s.now, nil
 	}
 	return time.Time{}, s.endError()
+}
+
+var tooManyElements = fmt.Sprintf("it has more than %d elements and attributes", maxElements)
+
+func crowded(line []byte) bool { return bytes.Count(line, []byte(",")) > maxValues }
+
+func (n *Node) elements() int {
+	count := 1 + len(n.Attrs)
+	for i := range n.Children {
+		count += n.Children[i].elements()
+	}
+	return count
 }
 
 func (s *source) endError() error {

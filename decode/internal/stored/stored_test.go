@@ -55,6 +55,14 @@ func TestBadInput(t *testing.T) {
 	const header = `{"calltrace_trace":1}` + "\n"
 	const conn = header + `{"type":"conn","conn":1}` + "\n"
 	deep := strings.Repeat(`{"children":[`, 70) + strings.Repeat(`]}`, 70)
+	wide := func(n int) string {
+		return conn + `{"type":"stanza","conn":1,"node":{"tag":"call","children":[` + strings.Repeat("{},", n) + "{}]}}\n"
+	}
+	for _, n := range []int{1 << 16, 1 << 20} {
+		if _, notes := read(t, wide(n)); !strings.Contains(notes, "line 3: the line is skipped: it has more than 65536 elements") {
+			t.Errorf("%d children: %s", n, notes)
+		}
+	}
 	for text, want := range map[string]string{
 		`{"calltrace_trace":2}`:                                "version 2, and this calltrace reads up to version 1",
 		`{"calltrace_trace":`:                                  "first line of this stored trace is damaged",

@@ -5,11 +5,9 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -81,8 +79,8 @@ func Write(ctx context.Context, w io.Writer, paths []string, opts Options) ([]de
 		if notes, err := d.lookAhead(ctx, paths); err != nil || d.survey == nil {
 			return notes, err
 		}
-	} else if strings.HasPrefix(opts.Call, "#") {
-		return nil, errors.New("the calls of a pipe have no numbers until it ends; give --call the start of a call-id")
+	} else if survey.IsNumber(opts.Call) {
+		return nil, survey.ErrUnnumbered
 	}
 	return d.run(ctx, paths)
 }

@@ -129,7 +129,8 @@ func appendJSON[T any](data []byte, value T) []byte {
 		// Only a time past the year 9999 cannot be written.
 		return append(data, "{}"...)
 	}
-	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+	all := bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+	return append(all[:len(data)], model.PrintableJSON(all[len(data):])...)
 }
 
 // appendMembers adds fields to an object that is open, under their names in snake case.

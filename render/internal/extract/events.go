@@ -10,7 +10,6 @@ import (
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
-	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/survey"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -19,11 +18,10 @@ func (j *job) writeEvents(ctx context.Context, output string) error {
 	var mask decode.Mask
 	contents := "no keys, but phone numbers, LIDs and addresses as they are (see --redact)"
 	if j.Redact {
-		redactor := redact.New()
 		for _, call := range j.calls {
-			redactor.Learn(call)
+			j.redactor.Learn(call)
 		}
-		mask, contents = redactor, "no keys, and stand-ins for identities"
+		mask, contents = j.redactor, "no keys, and stand-ins for identities"
 	}
 	var keyed []string
 	if id := j.chosen[0].ID; len(j.trace.CallKeys(id)) > 0 {

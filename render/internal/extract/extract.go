@@ -12,6 +12,7 @@ import (
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/survey"
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
@@ -48,6 +49,8 @@ type job struct {
 	// chosen and calls are the same calls, as the survey and as the rules see them.
 	chosen []*survey.Call
 	calls  []*correlate.Call
+	// redactor is nil unless Redact is set.
+	redactor *redact.Redactor
 }
 
 var errInterrupted = errors.New("interrupted; nothing was written")
@@ -55,11 +58,32 @@ var errInterrupted = errors.New("interrupted; nothing was written")
 // Write extracts a call to output, whose extension picks the format. It leaves a whole file or none.
 func Write(ctx context.Context, paths []string, output string, opts Options) (Result, error) {
 	j := &job{Options: opts, paths: paths}
+	if opts.Redact {
+		j.redactor = redact.New()
+	}
 	err := j.run(ctx, output)
+	j.Warnings = append(j.damage(), j.Warnings...)
 	if err != nil && ctx.Err() != nil {
 		err = errInterrupted
 	}
 	return j.Result, err
+}
+
+// damage words the problems with the inputs, with the stand-ins that the file has.
+func (j *job) damage() (lines []string) {
+	if j.trace == nil {
+		return nil
+	}
+	for _, note := range j.trace.Notes() {
+		if note.Kind != decode.Damage {
+			continue
+		}
+		if j.redactor != nil {
+			note = j.redactor.Note(note)
+		}
+		lines = append(lines, note.String())
+	}
+	return lines
 }
 
 func (j *job) run(ctx context.Context, output string) error {
@@ -91,15 +115,10 @@ func (j *job) choose(ctx context.Context) (err error) {
 	entries := map[*survey.Call]int{}
 	j.survey = survey.Take(j.trace, func(call *correlate.Call, entry *survey.Call) {
 		entries[entry] = call.Order
-		if len(kept) < maxKept && (strings.HasPrefix(j.Call, "#") || survey.HasPrefix(call.ID, j.Call)) {
+		if len(kept) < maxKept && (survey.IsNumber(j.Call) || survey.HasPrefix(call.ID, j.Call)) {
 			kept[call.Order] = call
 		}
 	})
-	for _, note := range j.trace.Notes() {
-		if note.Kind == decode.Damage {
-			j.Warnings = append(j.Warnings, note.String())
-		}
-	}
 	if err := errors.Join(ctx.Err(), j.trace.Err()); err != nil {
 		return err
 	}

@@ -89,11 +89,10 @@ func packetGroups(call *model.Call, event *model.Event) []fieldGroup {
 			return append(groups, fieldGroup{"Stream", filled(streamFields(call, stream))})
 		}
 	}
-	for _, relay := range call.Relays {
-		if isToRelay(event, relay) {
-			attributes := field{Name: "Allocate attributes", Value: strings.Join(relay.Attributes, " ")}
-			return append(groups, fieldGroup{"Relay", filled(append(relayFields(call, relay), attributes))})
-		}
+	if event.Relay != nil {
+		relay := call.Relays[*event.Relay]
+		attributes := field{Name: "Allocate attributes", Value: strings.Join(relay.Attributes, " ")}
+		return append(groups, fieldGroup{"Relay", filled(append(relayFields(call, relay), attributes))})
 	}
 	return groups
 }
@@ -102,10 +101,4 @@ func packetGroups(call *model.Call, event *model.Event) []fieldGroup {
 func isStream(event *model.Event, stream model.Stream) bool {
 	return event.Kind == "rtp" && event.Direction == stream.Direction && event.Name == stream.Kind &&
 		event.Count == stream.Packets && (event.Offset == nil || *event.Offset == stream.Start)
-}
-
-// isToRelay reports whether an event is packets to or from a relay, which its detail names first.
-func isToRelay(event *model.Event, relay model.Relay) bool {
-	named, _, _ := strings.Cut(event.Detail, ",")
-	return event.Kind != "stanza" && relay.Contacted && named != "" && (named == relay.Name || named == relay.Address)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/calltrace/calltrace/render/internal/model"
+	"github.com/calltrace/calltrace/timeline"
 )
 
 const (
@@ -62,10 +63,10 @@ func plotsOf(call *model.Call) *plots {
 		p.addDirection(call, direction)
 	}
 	legible := !call.Hides(model.NotShownHeaders) && !call.Hides(model.NotShownSTUNDetail)
-	for _, relay := range call.Relays {
+	for i, relay := range call.Relays {
 		// A relay that was only probed once would add a line that says nothing.
 		if len(relay.Keepalives) > 1 || relay.Carried && (legible || len(relay.Keepalives) > 0) {
-			p.Keepalives = append(p.Keepalives, p.keepalives(call, relay))
+			p.Keepalives = append(p.Keepalives, p.keepalives(call, i))
 		}
 	}
 	return p
@@ -114,7 +115,7 @@ func marksOf(call *model.Call) []mark {
 			// An earlier terminate only stops another device from ringing.
 			ended = true
 			add(i, "terminate")
-		case event.Name == "media resumes" && len(call.Streams) == 0 && resumes < maxResumes:
+		case event.Name == timeline.StepMediaResumes && len(call.Streams) == 0 && resumes < maxResumes:
 			resumes++
 			add(i, phrase(event.Direction, event.Name, event.Detail))
 		}
@@ -136,7 +137,8 @@ func callEnd(call *model.Call) model.Millis {
 	return call.Phases[len(call.Phases)-1].End
 }
 
-func (p *plots) keepalives(call *model.Call, relay model.Relay) keepalives {
+func (p *plots) keepalives(call *model.Call, relayIndex int) keepalives {
+	relay := call.Relays[relayIndex]
 	view := keepalives{Relay: cmp.Or(relay.Name, relay.Address)}
 	var path strings.Builder
 	for _, at := range relay.Keepalives {
@@ -149,7 +151,7 @@ func (p *plots) keepalives(call *model.Call, relay model.Relay) keepalives {
 	last := slices.Max(relay.Keepalives)
 	for i := range call.Events {
 		event := &call.Events[i]
-		if event.Kind == "keepalive" && isToRelay(event, relay) && event.Until != nil && *event.Until > last+notableSilence {
+		if event.Kind == "keepalive" && event.Relay != nil && *event.Relay == relayIndex && event.Until != nil && *event.Until > last+notableSilence {
 			view.Rest = new(p.axis.band(last, *event.Until, "more keepalives"))
 			last = *event.Until
 		}

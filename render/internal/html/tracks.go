@@ -65,7 +65,7 @@ func (p *plots) empty(direction, kind, label string) track {
 // withoutStream shows what can be inferred of a direction, or else that it is empty.
 func (p *plots) withoutStream(call *model.Call, direction string) track {
 	for _, event := range call.Events {
-		if event.Kind == "rtp" && event.Name == "media" && event.Direction == direction && event.Offset != nil && event.Until != nil {
+		if event.Kind == "rtp" && event.Name == timeline.StepMedia && event.Direction == direction && event.Offset != nil && event.Until != nil {
 			return track{
 				Direction: direction, Title: direction + " media", About: "about " + timeline.Count(event.Count, "packet"),
 				Inferred: new(p.axis.band(*event.Offset, *event.Until, "inferred from encrypted records")),

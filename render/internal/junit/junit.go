@@ -64,10 +64,11 @@ func block(lines string) string {
 	return escaped.String()
 }
 
-// CaseOf fails on the first error among findings.
-func CaseOf(name string, findings []model.Finding) Case {
+// CaseOf fails on the first error among findings or, if there is none and warnings count, on the first warning.
+func CaseOf(name string, findings []model.Finding, warnings bool) Case {
+	worst := model.Worst(findings)
 	for _, f := range findings {
-		if f.Severity == "error" {
+		if f.Severity == worst && (worst == "error" || worst == "warning" && warnings) {
 			return Case{name, f.Rule, f.Message}
 		}
 	}

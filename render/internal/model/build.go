@@ -39,7 +39,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	call := &Call{
 		ID: source.ID, Creator: source.Creator.String(), Direction: string(source.Direction), Outcome: string(t.Outcome),
 		Story: t.Story, Media: "audio", Group: t.Group, Start: t.Start.UTC(), Timed: t.Timed(), Resolution: ToMillis(source.Resolution),
-		Hints: NotNil(verdict.Hints), NotShown: notShown(source),
+		Hints: NotNil(verdict.Hints), NotShown: notShown(t),
 		Skipped: []Skip{}, Timings: map[string]Millis{}, Phases: []Phase{}, Order: source.Order,
 	}
 	if t.Video {
@@ -76,10 +76,14 @@ func NotNil[T any](list []T) []T {
 }
 
 // Inputs describes the inputs of a trace.
-func Inputs(inputs []decode.Input) []Input {
+func Inputs(inputs []decode.Input, notes []decode.Note) []Input {
+	damaged := map[string]bool{}
+	for _, note := range notes {
+		damaged[note.At.Input] = damaged[note.At.Input] || note.OfWholeInput()
+	}
 	described := []Input{}
 	for _, in := range inputs {
-		described = append(described, Input{in.Path, in.Kind, in.Format, in.Frames, in.Lines, NotNil(in.Holds)})
+		described = append(described, Input{in.Path, in.Kind, in.Format, in.Frames, in.Lines, NotNil(in.Holds), damaged[in.Path]})
 	}
 	return described
 }
@@ -120,26 +124,6 @@ func (b *builder) parties() {
 			party.Version = cmp.Or(party.Version, s.Node.Attr("version"))
 		}
 	}
-}
-
-func notShown(call *correlate.Call) []string {
-	hidden := []string{}
-	add := func(what string, is bool) {
-		if is {
-			hidden = append(hidden, what)
-		}
-	}
-	onPath := func(test func(*correlate.Path) bool) bool {
-		return call.Media != nil && slices.ContainsFunc(call.Media.Paths, test)
-	}
-	add(NotShownSignalling, len(call.Stanzas) == 0)
-	add(NotShownStanzas, call.Holes != [2]string{} || call.Blind&decode.NoFlow != 0)
-	add(NotShownOwnAcks, call.Blind&decode.NoOwnAcks != 0)
-	add(NotShownServerAcks, call.Blind&decode.NoServerAcks != 0)
-	add(NotShownPackets, call.Media == nil && !call.CaptureHasCalls)
-	add(NotShownHeaders, onPath(func(path *correlate.Path) bool { return path.Sealed }))
-	add(NotShownSTUNDetail, onPath(func(path *correlate.Path) bool { return path.Flow.Blind&decode.NoSTUNDetail != 0 }))
-	return hidden
 }
 
 func (b *builder) findings(findings []rules.Finding) {

@@ -38,6 +38,11 @@ func (b *builder) events(findings []rules.Finding) {
 		if !step.Answer.IsZero() && !step.Answer.Time.Before(step.Time) {
 			event.Delay = new(ToMillis(step.Answer.Time.Sub(step.Time)))
 		}
+		for j := range b.t.Relays {
+			if step.Relay == &b.t.Relays[j] {
+				event.Relay = &j
+			}
+		}
 		if step.Stanza != nil {
 			b.stanza(event, step.Stanza)
 		}

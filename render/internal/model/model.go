@@ -15,6 +15,9 @@ type Report struct {
 	// Findings are those that belong to no call.
 	Findings []Finding `json:"findings"`
 	Notes    []string  `json:"notes"`
+	// Strict and Disabled say how the calls were judged. Strict is nil in a saved report that does not say.
+	Strict   *bool    `json:"strict"`
+	Disabled []string `json:"disabled_rules"`
 }
 
 // An Input is one capture or log.
@@ -25,6 +28,8 @@ type Input struct {
 	Frames int      `json:"frames"`
 	Lines  int      `json:"lines,omitempty"`
 	Holds  []string `json:"holds"`
+	// Damaged says that the input is cut short, or has other damage that is at no one frame or line.
+	Damaged bool `json:"damaged,omitempty"`
 }
 
 // Millis is a duration in milliseconds, to the microsecond.
@@ -90,6 +95,11 @@ const (
 	// NotShownHeaders says that packets are seen, but only as encrypted records.
 	NotShownHeaders    = "packet_headers"
 	NotShownSTUNDetail = "stun_detail"
+	// NotShownWholePackets says that a snap length cut packets too short to tell what they are.
+	NotShownWholePackets = "whole_packets"
+	// NotShownStart says that the trace may begin after the call, and NotShownEnd that it stops during the talk.
+	NotShownStart = "start"
+	NotShownEnd   = "end"
 )
 
 // A Party is one end of a call, as far as the trace shows it.
@@ -179,6 +189,8 @@ type Event struct {
 	Detail string `json:"detail,omitempty"`
 	// Lane is an index into the call's Lanes: the other party.
 	Lane int `json:"lane"`
+	// Relay is an index into the call's Relays, for packets that pass to or from one.
+	Relay *int `json:"relay,omitempty"`
 	// At has one place for each input that shows the event.
 	At []Place `json:"at"`
 	// Request is the index of the event that this one answers, and Delay the time between them.

@@ -6,10 +6,28 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/calltrace/calltrace/correlate"
 )
 
 // maxListed is how many calls an error lists.
 const maxListed = 6
+
+// A ChoiceError says that a selector names no call, or too many. It holds no identity.
+type ChoiceError string
+
+func (e ChoiceError) Error() string { return string(e) }
+
+func choiceError(format string, args ...any) error { return ChoiceError(fmt.Sprintf(format, args...)) }
+
+// ErrUnnumbered refuses a number as the selector of a call in a pipe.
+var ErrUnnumbered = errors.New("the calls of a pipe have no numbers until it ends; give --call the start of a call-id")
+
+// IsNumber reports whether a selector is a number such as "#2", and not the start of a call-id.
+func IsNumber(selector string) bool { return strings.HasPrefix(selector, "#") }
+
+// Is reports whether a call from another reading of the trace is this one.
+func (c *Call) Is(call *correlate.Call) bool { return !call.Stray && call.Order == c.order }
 
 // Label is enough to select the call with: "#2 7CA1B2C3".
 func (c *Call) Label() string {
@@ -32,11 +50,11 @@ func (s *Survey) Matching(selector string) ([]*Call, error) {
 		if n, err := strconv.Atoi(digits); err == nil && n >= 1 && n <= len(s.Calls) {
 			return s.Calls[n-1 : n], nil
 		}
-		return nil, fmt.Errorf("the trace has no call %s; it has %s", selector, list(s.Calls))
+		return nil, choiceError("the trace has no call %s; it has %s", selector, list(s.Calls))
 	}
 	calls := s.where(func(c *Call) bool { return HasPrefix(c.ID, selector) })
 	if len(calls) == 0 {
-		return nil, fmt.Errorf("no call in the trace has a call-id that starts with %q; it has %s", selector, list(s.Calls))
+		return nil, choiceError("no call in the trace has a call-id that starts with %q; it has %s", selector, list(s.Calls))
 	}
 	return calls, nil
 }
@@ -57,9 +75,9 @@ func (s *Survey) One(selector string) ([]*Call, error) {
 	case !slices.ContainsFunc(calls, func(c *Call) bool { return !together(c) }):
 		return s.where(together), nil
 	case selector == "":
-		return nil, fmt.Errorf("the trace has %d calls, so choose one with --call, by its call-id or its number: %s", len(calls), list(calls))
+		return nil, choiceError("the trace has %d calls, so choose one with --call, by its call-id or its number: %s", len(calls), list(calls))
 	}
-	return nil, fmt.Errorf("%d calls have a call-id that starts with %q, so give more of it, or a number: %s", len(calls), selector, list(calls))
+	return nil, choiceError("%d calls have a call-id that starts with %q, so give more of it, or a number: %s", len(calls), selector, list(calls))
 }
 
 func (s *Survey) where(test func(*Call) bool) []*Call {

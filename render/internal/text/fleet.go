@@ -4,18 +4,17 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/calltrace/calltrace/render/internal/model"
 	"github.com/calltrace/calltrace/timeline"
 )
 
-// A fleet's lines are written before all are known, so the columns have fixed widths. A longer
-// cell pushes the rest of its line along.
+// A fleet's lines are written before all are known, so the columns have fixed widths.
 const (
-	widestInput  = 72
-	idWidth      = 8
-	kindWidth    = len("outgoing audio")
-	outcomeWidth = len("incomplete")
+	idWidth      = 10
+	kindWidth    = len("outgoing group audio")
+	outcomeWidth = len(timeline.AnsweredElsewhere)
 )
 
 // FleetColumns lays out one line for each call of many traces.
@@ -25,13 +24,22 @@ type FleetColumns struct{ input int }
 func NewFleetColumns(paths []string) FleetColumns {
 	c := FleetColumns{len("INPUT")}
 	for _, path := range paths {
-		c.input = max(c.input, min(widestInput, Columns(model.Printable(path))))
+		c.input = max(c.input, Columns(model.Printable(path)))
 	}
 	return c
 }
 
+// cell pads text to a width, or drops the start of it.
 func (p *Page) cell(style Style, text string, width int) string {
-	return p.Paint(style, text) + strings.Repeat(" ", 2+max(0, width-Columns(model.Printable(text))))
+	text = model.Printable(text)
+	if over := Columns(text) - width; over > 0 {
+		for over += Columns("…"); over > 0 && text != ""; {
+			_, size := utf8.DecodeRuneInString(text)
+			over, text = over-Columns(text[:size]), text[size:]
+		}
+		text = "…" + text
+	}
+	return p.Paint(style, text) + strings.Repeat(" ", 2+max(0, width-Columns(text)))
 }
 
 // FleetHeader writes the titles of the columns.

@@ -132,7 +132,15 @@ func (a *alignment) addJoined(was, is *step, passed string) {
 		if blind && is.Sent {
 			a.skip("capability bytes, which a log leaves out")
 		}
-		if oldLines, newLines := before.lines(nil, ""), after.lines(nil, ""); !slices.Equal(oldLines, newLines) {
+		if a.old.missesRoles(a.new) || a.new.missesRoles(a.old) {
+			before, after = before.withoutRoles(), after.withoutRoles()
+			a.skip("whom stanzas name, since one side lacks the offer or the accept")
+		}
+		switch oldLines, newLines := before.lines(nil, ""), after.lines(nil, ""); {
+		case slices.Equal(oldLines, newLines):
+		case a.old.mayLack(is, a.new) || a.new.mayLack(was, a.old):
+			a.skip("the content of the " + is.noun() + ", since one side may lack the one to compare it with")
+		default:
 			row = Row{Status: changed, Lines: diffLines(oldLines, newLines)}
 			text = is.actor() + "'s " + is.noun() + " now " + describe(before, after, is.Name) + "."
 		}
@@ -159,9 +167,10 @@ func (a *alignment) addLone(s *step, status string) {
 	row, text := Row{Status: ignored}, ""
 	switch hidden := lacks.blindTo(s, has); {
 	case has.incidental(s):
+	case s.Tag == "ack" && s.request == nil && has.Hides.SomeStanzas: // what it answers is in a gap
 	case hidden != "":
 		a.skip(unshown(side, hidden))
-	case lacks.stopsEarly() && !slices.ContainsFunc(has.steps[s.index:], func(later *step) bool {
+	case lacks.stopsBefore(has) && !slices.ContainsFunc(has.steps[s.index:], func(later *step) bool {
 		return later.order != free && partners[later.index] != none
 	}):
 		a.skip("what follows the end of the " + side + " side's trace")
@@ -190,12 +199,6 @@ func loneLines(s *step, status string) []string {
 		return diffLines(nil, s.shape.withoutSession().lines(nil, ""))
 	}
 	return diffLines(s.shape.withoutSession().lines(nil, ""), nil)
-}
-
-// stopsEarly reports whether the trace is known to end before the call does.
-func (r *run) stopsEarly() bool {
-	over := r.counts["sent terminate"]+r.counts["received terminate"] > 0 || r.Outcome == "rejected" || r.Outcome == "failed"
-	return r.Outcome == "incomplete" || r.Hides.End && !over
 }
 
 // endsAt reports whether the trace may have ended before a request could be acked. own says that

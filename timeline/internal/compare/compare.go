@@ -23,8 +23,13 @@ type Run struct {
 	Timed      bool
 	Resolution time.Duration
 	// Hides says what the input cannot show. LastAcks are those that the client may have sent
-	// after it ends, and End is whatever followed in a file that is cut short.
-	Hides struct{ Signalling, SomeStanzas, OwnAcks, LastAcks, ServerAcks, Packets, Headers, STUN, End bool }
+	// after it ends, and End is whatever followed in a file that is cut short. HangUp is the rest of
+	// a call whose capture was stopped, and WholePackets what a snap length cut.
+	Hides struct {
+		Signalling, SomeStanzas, OwnAcks, LastAcks, ServerAcks bool
+		Packets, WholePackets, Headers, STUN                   bool
+		Start, HangUp, End                                     bool
+	}
 
 	Steps    []Step
 	Findings []Finding
@@ -58,6 +63,8 @@ type Finding struct {
 	// Steps are the indexes of the steps at fault, and Partial says that there are more.
 	Steps   []int
 	Partial bool
+	// Context holds the indexes of the other steps that show the fault.
+	Context []int
 }
 
 // A Stream is one SSRC.

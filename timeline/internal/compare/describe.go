@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/calltrace/calltrace/timeline/internal/stepname"
 )
 
 // describe says how a stanza differs, as phrases that follow "now": "has <encopt> before <net>".
@@ -105,7 +107,7 @@ func (s *step) noun() string {
 		return "ack of the " + s.request.noun()
 	case s.Tag == "receipt":
 		return strings.TrimSpace(s.Action + " receipt")
-	case s.Kind == "rtp" && s.Name == "direct":
+	case s.Kind == "rtp" && s.Name == stepname.Direct:
 		return "media on a direct path"
 	case s.isPacket():
 		return s.Name + " packets"

@@ -27,10 +27,10 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 		switch {
 		case before.Outcome == after.Outcome:
 			continue
-		case before.hidesOutcome():
+		case before.hidesOutcome(), before.missesAccept(after):
 			p.skip(unshown("old", "the outcome"))
 			continue
-		case after.hidesOutcome():
+		case after.hidesOutcome(), after.missesAccept(before):
 			p.skip(unshown("new", "the outcome"))
 			continue
 		}
@@ -60,7 +60,7 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 
 // captureStopped tells a capture that was stopped early from a client that died, whose connection would close.
 func (r *run) captureStopped() bool {
-	return r.Outcome == "incomplete" && r.Source == "capture" && !slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Kind == "connection" })
+	return r.Outcome == "incomplete" && r.Source == "capture" && !slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Kind == "connection" && !s.isGap() })
 }
 
 func (r *run) hidesOutcome() bool {
@@ -116,6 +116,8 @@ func (r *run) decides(rule string, other tally) bool {
 	case other.worst == nil:
 		return true
 	case r.Hides.Signalling && !other.in.Hides.Signalling:
+		return false
+	case r.missesEvidence(other.worst, other.in), other.in.guesses(other.worst, r):
 		return false
 	}
 	// A rule that reads both stanzas and packets is not skipped when only one of them is hidden.
@@ -258,11 +260,11 @@ func rulesBroken(b Build) map[string]bool {
 }
 
 // newcomer judges a scenario that only the new build played. A fault that the old build has in
-// other calls is not new.
+// other calls is not new, and a call that is seen only in part counts only for what the client did.
 func newcomer(runs []*run, known map[string]bool) Unpaired {
 	for _, r := range runs {
 		for _, f := range r.Findings {
-			if f.Severity != "note" && !known[f.Rule] {
+			if f.Severity != "note" && !known[f.Rule] && (f.Fault == "client" || !r.Hides.Start && !r.Hides.Signalling) {
 				text := fmt.Sprintf("The old side has no such call, and it brings the new %s %s: %s", f.Severity, f.Rule, f.Message)
 				return Unpaired{"new", regressed, text, indexes(runs)}
 			}

@@ -122,11 +122,14 @@ func worstJitter(sent bool) func(*run) (reading, bool) {
 	}
 }
 
+// countsMedia reports whether the measure is wrong when media packets are missing from the input.
+func (g gauge) countsMedia() bool { return g.ofPackets || strings.HasSuffix(g.name, "_media") }
+
 // median is the middle reading of the runs that have one, with the greatest slack among them.
 func (g gauge) median(runs []*run) (middle reading, n int) {
 	var values []float64
 	for _, r := range runs {
-		if got, known := g.read(r); known {
+		if got, known := g.read(r); known && (!r.missesPackets() || !g.countsMedia()) {
 			values, middle.slack = append(values, got.value), max(middle.slack, got.slack)
 		}
 	}
@@ -143,6 +146,9 @@ func (p *pool) compareMeasures(limits Thresholds) (measures []Measure, changes [
 		p.skip(unshown("new", "times"))
 	} else if after.Timed && !before.Timed {
 		p.skip(unshown("old", "times"))
+	}
+	if before.missesPackets() || after.missesPackets() {
+		p.skip("loss, jitter and the time to first media, since one side can read only some packets")
 	}
 	for _, g := range gauges(limits) {
 		was, oldRuns := g.median(p.old)

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/calltrace/calltrace/timeline/internal/stepname"
 )
 
 const (
@@ -44,6 +46,9 @@ type step struct {
 
 func (s *step) isPacket() bool { return s.Kind != "stanza" && s.Kind != "connection" }
 
+// isGap reports whether the step is a hole in the input, which nobody did.
+func (s *Step) isGap() bool { return s.Kind == "connection" && s.Name == stepname.Gap }
+
 // A run is a Run that is ready to be compared.
 type run struct {
 	*Run
@@ -57,6 +62,7 @@ type run struct {
 	// packetSource is "capture", the name of a log, or "" if there is no packet.
 	packetSource string
 	lastStanza   int
+	cast         *cast
 }
 
 func prepare(runs []Run) []*run {
@@ -72,7 +78,7 @@ func prepare(runs []Run) []*run {
 // prepareSteps returns the media of the offer. The streams would say video for a call that was
 // upgraded, but only in an input that shows them.
 func (r *run) prepareSteps() (media string) {
-	cast := castOf(r.Run)
+	r.cast = castOf(r.Run)
 	received := map[string]*step{}
 	for i := range r.Steps {
 		s := &step{Step: &r.Steps[i], index: i}
@@ -94,7 +100,7 @@ func (r *run) prepareSteps() (media string) {
 		case s.Kind == "stanza":
 			r.lastStanza = i
 			if root := parse(s.XML); root != nil {
-				s.shape = cast.shapeOf(s, root)
+				s.shape = r.cast.shapeOf(s, root)
 				s.signature += s.shape.withoutSession().String()
 			}
 		case s.isPacket() && s.Captured:
@@ -158,7 +164,7 @@ func (r *run) classify(media string) {
 
 // incidental reports whether a step comes and goes with the network, or is there only as evidence.
 func (r *run) incidental(s *step) bool {
-	return s.Kind == "mark" || s.Name == "media resumes" || s.isPacket() && strings.HasSuffix(s.Name, "FEC") ||
+	return s.Kind == "mark" || s.Name == stepname.MediaResumes || s.isGap() || s.isPacket() && strings.HasSuffix(s.Name, "FEC") ||
 		s.Kind == "connection" && s.index > r.lastStanza
 }
 
@@ -178,9 +184,9 @@ func (r *run) noise(s *step, other *run) bool {
 		return repeat
 	case !s.isPacket():
 		return false
-	case s.Name == "allocate":
+	case s.Name == stepname.Allocate:
 		return repeat && (r.Relays != other.Relays || r.Relays == 0)
-	case s.Kind == "rtcp", s.Kind == "keepalive", s.Name == "binding", s.Name == "consent check":
+	case s.Kind == "rtcp", s.Kind == "keepalive", s.Name == stepname.Binding, s.Name == stepname.ConsentCheck:
 		return repeat || other.talked() < periodicDue
 	}
 	return repeat
@@ -205,6 +211,10 @@ func (r *run) blindTo(s *step, other *run) string {
 		return "what is inside the encrypted packets"
 	case s.isPacket() && (hides.Headers != other.Hides.Headers || r.packetSource != "" && r.packetSource != other.packetSource):
 		return "some kinds of packet"
+	case s.isPacket() && r.snappedUnlike(other):
+		return "whole packets"
+	case s.isPacket() && r.beginsAfter(other):
+		return "the start of the call"
 	case s.isPacket():
 		return ""
 	case hides.Signalling:
