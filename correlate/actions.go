@@ -196,7 +196,8 @@ func (c *Call) impliedDirection(s *Stanza) Direction {
 		return Outgoing
 	case c.Relate(s.creator(), s.ownJID()) == OtherAccount:
 		return Incoming
-	case c.Relate(s.creator(), s.Peer) == OtherAccount && s.Dir == decode.Sent && s.Node.Tag == "call":
+	case c.Relate(s.creator(), s.Peer) == OtherAccount && s.Dir == decode.Sent && s.Peer.IsUser() &&
+		s.Is("terminate", "transport", "relaylatency", "mute_v2", "video"):
 		return Outgoing
 	}
 	return Unknown
@@ -222,9 +223,9 @@ func (c *Call) ownedBy(s *Stanza) bool {
 		return false
 	}
 	implied := c.impliedDirection(s)
-	if implied == Unknown && concurrent {
-		// What comes from a third party while the callee's own connection is up is the caller's.
-		return c.Direction != Incoming
+	if concurrent {
+		// The other connection may be a dead one of this client's, but only a known role says so.
+		return implied == c.Direction && implied != Unknown || implied == Unknown && c.Direction == Outgoing
 	}
 	return implied == Unknown || c.Direction == Unknown || implied == c.Direction
 }
@@ -254,7 +255,7 @@ func (t *tracker) add(c *Call, s *Stanza) {
 	c.advance(s)
 	c.learnIdentities(s)
 	t.learnRelays(c, s)
-	t.adoptOrphans(c, s)
+	t.adoptOrphans(c, s, s == c.end)
 }
 
 func (c *Call) use(l *line) {

@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/calltrace/calltrace/decode"
@@ -8,30 +9,34 @@ import (
 
 // adoptOrphans gives a call the packets that came before its stanzas, as they do when a log's
 // clock is a little behind the capture's, or when the trace begins in the middle of the call.
-func (t *tracker) adoptOrphans(c *Call, s *Stanza) {
+// last says that the call will find no packets of its own any more.
+func (t *tracker) adoptOrphans(c *Call, s *Stanza, last bool) {
 	for _, orphan := range slices.Backward(slices.Clone(t.orphans)) {
-		m, slot := orphan.wire, &c.wire
-		if m == nil {
-			m, slot = orphan.logged, &c.logged
-		}
-		if m == nil || *slot != nil {
+		m := cmp.Or(orphan.wire, orphan.logged)
+		if m == nil || *c.slotFor(m.Paths[0].Flow) != nil {
 			continue
 		}
-		by := c.claims(m, s)
-		if by == Unjoined {
-			continue
+		if by := c.claims(m, s, last); by != Unjoined {
+			t.adopt(c, m, by)
 		}
-		*slot, m.call = m, c
-		for _, path := range m.Paths {
-			path.Joined = by
-		}
-		c.Order, c.last = min(c.Order, orphan.Order), latest(c.last, orphan.last)
-		orphan.wire, orphan.logged = nil, nil
-		t.forget(orphan)
 	}
 }
 
-func (c *Call) claims(m *Media, s *Stanza) Join {
+// adopt moves packets, with all that was counted of them, to a call that has none.
+func (t *tracker) adopt(c *Call, m *Media, by Join) {
+	former, flow := m.call, m.Paths[0].Flow
+	*former.slotFor(flow), *c.slotFor(flow), m.call = nil, m, c
+	for _, path := range m.Paths {
+		path.Joined = by
+	}
+	c.last = latest(c.last, former.last)
+	if len(former.Stanzas) == 0 {
+		c.Order = min(c.Order, former.Order)
+		t.forget(former)
+	}
+}
+
+func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 	offered := false
 	for _, path := range m.Paths {
 		switch {
@@ -43,14 +48,15 @@ func (c *Call) claims(m *Media, s *Stanza) Join {
 		offered = offered || c.OfferedAt(path.Flow.Remote) != nil
 	}
 	for _, stream := range slices.Concat(m.Streams, m.Announced) {
-		if c.derives(stream.Dir, stream.SSRC) {
+		// What was disowned for carrying the peer's SSRC is the client's after all, if it has sent nothing else.
+		if owner, slot := c.deriveOwner(stream.Dir, stream.SSRC); slot >= 0 && (owner.mistake == "" || last && stream.Dir == decode.Sent) {
 			return BySSRC
 		}
 	}
 	slack := clockSlack + s.line().conn.Resolution
 	orphan := m.call
-	justBegun := s.Time.Sub(orphan.start) <= slack && len(decode.RelayBlocks(s.Node)) > 0 && (offered || !c.knowsRelayAddresses())
-	underWay := c.offer == nil && !s.Offline() && s.Time.Sub(orphan.last) <= slack && (c.end == nil || c.end == s)
+	justBegun := s.Time.Sub(orphan.start).Abs() <= slack && len(decode.RelayBlocks(s.Node)) > 0 && (offered || !c.knowsRelayAddresses())
+	underWay := c.offer == nil && !s.Offline() && s.Time.Sub(orphan.last) <= slack && orphan.start.Before(s.Time) && (c.end == nil || c.end == s)
 	if justBegun || underWay {
 		return ByTime
 	}

@@ -100,11 +100,11 @@ func (c *Call) learnIdentities(s *Stanza) {
 	c.nameDevice(s.Peer)
 	if s.Dir == decode.Sent {
 		c.learnSelf(decode.ParseJID(s.Node.Attr("from")))
-		if s.Is("offer") && c.Direction == Outgoing && !c.Relate(s.creator(), s.Peer).Same() {
-			c.learnSelf(s.creator())
-		}
 	} else {
 		c.pair(s.Peer, decode.ParseJID(s.Node.Attr("sender_lid")))
+	}
+	if (s == c.offer || c.offer == nil) && c.Direction == Outgoing && !c.Relate(s.creator(), s.Peer).Same() {
+		c.learnSelf(s.creator())
 	}
 	if s.Is("offer", "offer_notice") {
 		c.pair(s.creator(), decode.ParseJID(s.Action.Attr("caller_pn")))

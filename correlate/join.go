@@ -19,154 +19,6 @@ const (
 	quietSocket = 30 * time.Second
 )
 
-// A binding holds the calls that use one Flow. Nearly always there is one.
-type binding struct {
-	flow    *decode.Flow
-	paths   []*Path
-	current *Path
-}
-
-// pathFor finds the call that a packet belongs to, and its path there.
-func (t *tracker) pathFor(ev *decode.Event) *Path {
-	flow := ev.Packet.Flow
-	b := t.recent
-	if b == nil || b.flow != flow {
-		if b = t.bindings[flow]; b == nil {
-			b = &binding{flow: flow}
-			t.capturedPackets = t.capturedPackets || !flow.Logged
-			if c, by := t.join(ev, nil); t.bind(b, c, by) == nil {
-				t.refuse(ev.At, "a call has more than 128 flows; the rest of them are left out")
-				return nil
-			}
-		}
-		t.recent = b
-	}
-	switch {
-	case ev.Kind == decode.STUN && ev.Packet.STUN.Type == decode.Allocate:
-		return t.pathForAllocate(b, ev)
-	case ev.Kind == decode.RTP && b.current.media.stream(ev.Dir, ev.Packet.RTP.SSRC) == nil:
-		return t.pathForNewStream(b, ev)
-	case len(b.paths) > 1:
-		return b.choose(ev)
-	}
-	return b.current
-}
-
-func (t *tracker) bind(b *binding, c *Call, by Join) *Path {
-	m := c.mediaFor(b.flow)
-	i := slices.IndexFunc(b.paths, func(path *Path) bool { return path.media == m })
-	if i < 0 {
-		if len(m.Paths) == maxPaths {
-			return b.current
-		}
-		path := &Path{Flow: b.flow, media: m}
-		m.Paths = append(m.Paths, path)
-		i, b.paths = len(b.paths), append(b.paths, path)
-	}
-	b.current = b.paths[i]
-	if b.current.Joined != ByToken {
-		b.current.Joined = by
-	}
-	t.bindings[b.flow] = b
-	return b.current
-}
-
-func (t *tracker) unbind(m *Media) {
-	if m == nil {
-		return
-	}
-	t.recent = nil
-	for _, path := range m.Paths {
-		b := t.bindings[path.Flow]
-		if b.paths = remove(b.paths, path); len(b.paths) == 0 {
-			delete(t.bindings, path.Flow)
-		} else if b.current == path {
-			b.current = b.paths[len(b.paths)-1]
-		}
-	}
-}
-
-// pathForAllocate looks again whenever the token changes: a socket can serve one call after
-// another, and a data channel is guessed at before it shows its token.
-func (t *tracker) pathForAllocate(b *binding, ev *decode.Event) *Path {
-	for _, path := range b.paths {
-		if path.tokenSeen && bytes.Equal(path.token, ev.Packet.STUN.Token) && !path.media.call.overBy(ev.Time) {
-			b.current = path
-			return path
-		}
-	}
-	previous := b.current
-	if previous.Packets[decode.Sent].Count == 0 || !ev.Packet.Whole() {
-		return previous
-	}
-	c, by := t.join(ev, previous)
-	if c != previous.media.call && previous.Allocates.Count == 0 && previous.RTP == [2]Tally{} {
-		t.move(previous, c)
-	}
-	return t.bind(b, c, by)
-}
-
-// overBy reports whether a new Allocate at that time cannot be the call's own.
-func (c *Call) overBy(at time.Time) bool {
-	if c.released() && at.Sub(c.wire.Released.Time) > sameBurst {
-		return true
-	}
-	return c.end != nil && at.Sub(c.last) > clockSlack+c.end.line().conn.Resolution
-}
-
-// move corrects the guess about a path that has seen only its handshake.
-func (t *tracker) move(path *Path, to *Call) {
-	from := path.media
-	from.Paths = remove(from.Paths, path)
-	if len(from.Paths) == 0 {
-		from.call.wire = nil
-		if len(from.call.Stanzas) == 0 {
-			t.forget(from.call)
-		}
-	}
-	path.media = to.mediaFor(path.Flow)
-	path.media.Paths = append(path.media.Paths, path)
-}
-
-func (t *tracker) pathForNewStream(b *binding, ev *decode.Event) *Path {
-	ssrc := ev.Packet.RTP.SSRC
-	for _, path := range b.paths {
-		if path.media.stream(ev.Dir, ssrc) != nil {
-			return path
-		}
-	}
-	for _, path := range b.paths {
-		if path.media.call.derives(ev.Dir, ssrc) {
-			if path.Joined == ByTime {
-				path.Joined = BySSRC
-			}
-			return path
-		}
-	}
-	if current := b.current; current.Joined != ByToken && current.Joined != ByLog && len(current.media.Streams) < maxStreams {
-		if c := t.callDeriving(ev.Dir, ssrc); c != nil {
-			if current.RTP == [2]Tally{} && !current.Flow.Logged {
-				t.move(current, c)
-			}
-			return t.bind(b, c, BySSRC)
-		}
-	}
-	return b.current
-}
-
-// choose tells apart the packets of calls that share a socket and a relay.
-func (b *binding) choose(ev *decode.Event) *Path {
-	for _, path := range b.paths {
-		switch packet := &ev.Packet; {
-		case ev.Kind == decode.RTCP && path.media.stream(ev.Dir, packet.RTCP.SSRC) != nil,
-			ev.Kind == decode.STUN && ev.Dir == decode.Received && path.waitingFor(packet.STUN.Transaction) >= 0,
-			ev.Kind == decode.STUN && len(packet.STUN.Token) > 0 && bytes.Equal(path.token, packet.STUN.Token):
-			return path
-		}
-	}
-	return b.current
-}
-
 // join picks the call for a new flow, or for a known one whose token has changed.
 func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	flow := ev.Packet.Flow
@@ -184,24 +36,44 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 			return c, BySSRC
 		}
 	}
-	if previous != nil && previous.Allocates.Count == 0 {
+	if previous != nil && previous.Allocates.Count == 0 && !previous.media.call.disowns(ev) {
 		return previous.media.call, previous.Joined
 	}
-	if c := t.callOnSocket(ev); c != nil {
+	if c := t.callOnSocket(ev); c != nil && !c.disowns(ev) {
 		if len(c.Stanzas) == 0 {
 			return c, Unjoined
 		}
 		return c, BySocket
 	}
-	if c := t.callAt(ev); c != nil {
+	if c := t.callAt(ev); c != nil && !c.disowns(ev) {
 		return c, ByTime
 	}
 	if c := t.orphanBeside(ev); c != nil {
 		return c, Unjoined
 	}
+	return t.newOrphan(ev), Unjoined
+}
+
+func (t *tracker) newOrphan(ev *decode.Event) *Call {
 	c := t.newCall(ev.Time)
 	t.orphans = append(t.orphans, c)
-	return c, Unjoined
+	return c
+}
+
+// disowns reports whether a packet is another call's, whatever the time suggests. A wrong token or a
+// wrong SSRC is a client's mistake, but both together, or a wrong SSRC on a flow whose start was
+// not seen, are not. The peer's SSRC is most likely the peer itself, running on the same machine.
+func (c *Call) disowns(ev *decode.Event) bool {
+	ssrc, known := ssrcOf(ev)
+	if !known || !c.Self.IsLID() {
+		return false
+	}
+	if owner, slot := c.deriveOwner(ev.Dir, ssrc); slot >= 0 {
+		return owner.mistake == decode.PeerID
+	}
+	token := ev.Packet.STUN.Token
+	foreignToken := ev.Kind == decode.STUN && len(token) > 0 && len(c.relayKeys.tokens) > 0 && !containsBytes(c.relayKeys.tokens, token)
+	return foreignToken || ev.Packet.Flow.Late
 }
 
 func ssrcOf(ev *decode.Event) (uint32, bool) {

@@ -120,6 +120,9 @@ func (t *tracker) closeWhere(over func(*Call) bool) {
 		if !over(c) {
 			return false
 		}
+		if n := len(c.Stanzas); n > 0 && !c.Stray {
+			t.adoptOrphans(c, c.Stanzas[n-1], true)
+		}
 		t.show(c)
 		t.forget(c)
 		return true

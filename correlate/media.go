@@ -133,11 +133,15 @@ func (c *Checks) add(ev *decode.Event) {
 	}
 }
 
-func (c *Call) mediaFor(flow *decode.Flow) *Media {
-	slot := &c.wire
+func (c *Call) slotFor(flow *decode.Flow) **Media {
 	if flow.Logged {
-		slot = &c.logged
+		return &c.logged
 	}
+	return &c.wire
+}
+
+func (c *Call) mediaFor(flow *decode.Flow) *Media {
+	slot := c.slotFor(flow)
 	if *slot == nil {
 		*slot = &Media{STUN: map[uint16]int{}, call: c}
 	}
@@ -201,7 +205,7 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 	header := &ev.Packet.RTP
 	s := m.stream(ev.Dir, header.SSRC)
 	if s == nil && len(m.Streams) < maxStreams {
-		s = &Stream{SSRC: header.SSRC, Dir: ev.Dir, PayloadType: header.PayloadType, Slot: -1}
+		s = &Stream{SSRC: header.SSRC, Dir: ev.Dir, PayloadType: header.PayloadType, Path: path, Slot: -1}
 		s.Reconstructed = ev.Dir == decode.Sent && path.Flow.Blind&decode.NoSentHeaders != 0
 		m.Streams = append(m.Streams, s)
 	}

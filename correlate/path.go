@@ -126,7 +126,7 @@ func (p *Path) allocate(ev *decode.Event) {
 	for _, announced := range header.Announced {
 		known := slices.ContainsFunc(m.Announced, func(s *Stream) bool { return s.SSRC == announced.SSRC })
 		if announced.Stream < hopStream && !known && len(m.Announced) < maxStreams {
-			s := &Stream{SSRC: announced.SSRC, Dir: decode.Sent, Slot: -1}
+			s := &Stream{SSRC: announced.SSRC, Dir: decode.Sent, Path: p, Slot: -1}
 			s.Tally.add(ev)
 			m.Announced = append(m.Announced, s)
 		}

@@ -22,6 +22,8 @@ type Stream struct {
 	SSRC        uint32
 	Dir         decode.Direction
 	PayloadType uint8
+	// Path is where the stream was first seen.
+	Path *Path
 	// Tally counts duplicates too.
 	Tally
 	Bytes int64

@@ -111,7 +111,7 @@ func failing(checks *correlate.Checks) bool {
 
 func mediaAuthFailed(p *pass) {
 	media := p.packets()
-	if media == nil || len(media.Streams) == 0 || !p.unless(p.unsignalled()) || !p.unless(p.unoriented()) {
+	if media == nil || len(media.Streams) == 0 || !p.unless(p.unsignalled()) {
 		return
 	}
 	var confirmed, checked [2]bool
@@ -134,7 +134,7 @@ func mediaAuthFailed(p *pass) {
 	}
 	for _, dir := range []decode.Direction{decode.Sent, decode.Received} {
 		for _, stream := range media.Streams {
-			if stream.Dir == dir && failing(&stream.Checks) && p.unless(p.unloggedRekey(stream)) {
+			if stream.Dir == dir && failing(&stream.Checks) && p.unless(cmp.Or(p.misplaced(stream), p.unloggedRekey(stream))) {
 				p.report(p.tagFailure(stream, keyIsRight))
 			}
 		}
@@ -217,7 +217,7 @@ func (p *pass) judgeLoggedTags(media *correlate.Media) {
 
 func ssrcMismatch(p *pass) {
 	media := p.packets()
-	if media == nil || !p.unless(p.unsignalled()) || !p.unless(p.unoriented()) {
+	if media == nil || !p.unless(p.unsignalled()) {
 		return
 	}
 	for _, stream := range slices.Concat(media.Streams, media.Announced) {
@@ -231,8 +231,10 @@ func ssrcMismatch(p *pass) {
 		case input == "" && !p.call.Self.IsLID():
 			p.skip("the trace does not show this client's own LID")
 			continue
-		case input == "" && !slices.ContainsFunc(media.Paths, p.surelyJoined):
+		case input == "" && !surelyJoined(stream.Path):
 			p.skip("the packets are tied to the call by time alone")
+			continue
+		case !p.unless(p.misplaced(stream)):
 			continue
 		}
 		what, label := "sends with an SSRC", "first packet of SSRC "
@@ -253,7 +255,21 @@ func ssrcMismatch(p *pass) {
 	}
 }
 
+// misplaced doubts a stream that would look wrong if it were another call's, or the peer's.
+func (p *pass) misplaced(stream *correlate.Stream) (doubt string) {
+	switch path := stream.Path; {
+	case stream.Slot >= 0 && stream.Mistake == "":
+	case path.Flow.Late && path.Joined != correlate.ByToken:
+		return "the capture begins in the middle of a flow, so it is a guess whose packets they are"
+	case p.Offer == nil:
+		return "without the start of the call, it is a guess which device this client is"
+	case !surelyJoined(path) && p.call.Holes != [2]string{}:
+		return "the packets are tied to the call by time alone"
+	}
+	return ""
+}
+
 // surelyJoined reports whether a path is the call's on better grounds than time.
-func (p *pass) surelyJoined(path *correlate.Path) bool {
+func surelyJoined(path *correlate.Path) bool {
 	return path.Joined != correlate.ByTime && path.Joined != correlate.BySocket || path.Integrity.Good > 0
 }

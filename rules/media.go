@@ -269,7 +269,10 @@ func (p *pass) maybeSilence(dir decode.Direction) bool {
 		}
 	}
 	// The set-up of the channel itself takes a few records.
-	const setUp = 4
+	setUp := 4
+	if p.carrier().Flow.Late {
+		setUp = 0
+	}
 	return float64(flow.Trailing-setUp) > sparseRate*lastPacket(p.call.Media).Sub(since).Seconds()
 }
 

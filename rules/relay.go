@@ -191,7 +191,7 @@ func keepaliveGap(p *pass) {
 		from := earliest(path.RTP[decode.Sent].First.Time, path.RTP[decode.Received].First.Time)
 		pings := path.Pings[decode.Sent].Count+path.Pings[decode.Received].Count > 0
 		webStyle := path.Flow.Channel || len(media.Announced) > 0
-		if from.IsZero() || path.Sealed || !pings && !webStyle {
+		if from.IsZero() || path.Sealed || path.Packets[decode.Sent].Count == 0 || !pings && !webStyle {
 			continue
 		}
 		to := latest(path.RTP[decode.Sent].Last.Time, path.RTP[decode.Received].Last.Time)

@@ -145,3 +145,17 @@ func TestASnapLengthIsNamed(t *testing.T) {
 		t.Errorf("notes: %v", notes)
 	}
 }
+
+func TestOverlappingCallsStayApartWhereverTheCaptureStarts(t *testing.T) {
+	trace := recordNamed(t, "overlapping", 1)
+	for n := 30; n < 160; n += 3 {
+		calls, _ := analyzeInputs(t, withFrames(trace.Frames[n:]), trace.Keys)
+		checkBlameless(t, fmt.Sprint("starts at frame ", n+1), calls)
+		for _, call := range calls {
+			// With neither the offer nor the login, nothing says which SSRC is this client's.
+			if media := call.Call.Media; media != nil && call.Offer != nil && len(media.Streams) > 2 {
+				t.Errorf("from frame %d, one call has %d streams", n+1, len(media.Streams))
+			}
+		}
+	}
+}

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -94,10 +93,6 @@ func TestDiffTakesNoDamageForAChange(t *testing.T) {
 			for range *damageRounds {
 				for _, spoil := range damages {
 					capture, how := spoil(trace, random)
-					// Without its offer, the packets of one of two calls at once can be taken for the other's.
-					if (s.Name == "overlapping" || s.Name == "both-ends") && strings.HasPrefix(how, "starts at") {
-						continue
-					}
 					damaged := diffOpen(t, capture, keyLog)
 					for _, claim := range diffClaims(t, whole, damaged) {
 						t.Errorf("new %s: %s", how, claim)

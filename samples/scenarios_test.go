@@ -252,3 +252,18 @@ func TestAWholeSecondLogIsConfirmedByTheConnection(t *testing.T) {
 		}
 	}
 }
+
+// Two test clients on one machine share a capture. With the log of only one, the other's packets are not its own.
+func TestThePeerOnTheSameMachineIsNoMistake(t *testing.T) {
+	dtlsOnly := func(trace *synth.Trace) []byte {
+		return regexp.MustCompile(`(?m)^WA_NOISE_KEYS.*\n`).ReplaceAll(trace.Keys, nil)
+	}
+	trace := recordNamed(t, "both-ends", 1)
+	calls, _ := analyzeInputs(t, trace.Pcap(), dtlsOnly(trace), trace.Log)
+	checkVerdicts(t, "both ends", calls, []scenario.Verdict{{Direction: "outgoing", Outcome: "answered"}, {Direction: "unknown", Outcome: "unknown"}})
+
+	s, _ := scenario.Find("ssrc-peer-id")
+	trace = s.Record(1)
+	calls, _ = analyzeInputs(t, trace.Pcap(), dtlsOnly(trace), trace.Log)
+	checkVerdicts(t, "the real mistake", calls, s.Calls)
+}

@@ -364,8 +364,11 @@ func (t *Timeline) acceptWasMissed() bool {
 			return true
 		}
 	}
-	// Phones exchange a little media before the accept.
-	const talk = 2 * time.Second
+	// Phones exchange up to 2 s of media before the accept, but nobody mutes a call that is ringing.
+	talk := 2 * time.Second
+	if slices.ContainsFunc(call.Stanzas, func(s *correlate.Stanza) bool { return s.Is("mute_v2") && s.Action.Attr("mute-state") == "1" }) {
+		talk = time.Second / 2
+	}
 	flows := func(a *correlate.Activity) bool { return a.Last.Time.Sub(a.First.Time) >= talk }
 	return call.Media != nil && flows(&call.Media.RTP[decode.Sent]) && flows(&call.Media.RTP[decode.Received])
 }

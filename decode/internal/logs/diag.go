@@ -9,7 +9,7 @@ import (
 )
 
 var diag = &format{
-	name:    "meowcaller diag",
+	name:    event.DiagFormat,
 	dialect: whatsmeow.dialect,
 	tidy:    dropUnsentAttrs,
 	advice: "the diagnostics hold no stanzas; give the whole folder with its xmpp.jsonl, which meowcaller's CLI " +

@@ -48,7 +48,7 @@ func (n *numbering[T]) of(value T) (number int, isNew bool) {
 // NewWriter writes the header and the notes. public says what may be kept of an element, children aside.
 func NewWriter(out io.Writer, mask event.Mask, public func(*event.Node) Node, keyedCalls []string, notes []event.Note) *Writer {
 	w := &Writer{w: bufio.NewWriter(out), mask: mask, public: public}
-	w.encoder = json.NewEncoder(w.w)
+	w.encoder = json.NewEncoder(asciiJSON{w.w})
 	w.encoder.SetEscapeHTML(false)
 	w.put(&record{Version: Version, KeyedCalls: keyedCalls})
 	for _, note := range notes[:min(len(notes), maxNotes)] {
