@@ -80,7 +80,6 @@ func (in *input) prime() {
 }
 
 // meter counts what is read of an input, and ends it when the trace is cancelled.
-// A large capture is read through it from another goroutine.
 type meter struct {
 	t *Trace
 	r io.Reader
@@ -92,7 +91,7 @@ func (m meter) Read(buffer []byte) (int, error) {
 		return 0, err
 	}
 	n, err := m.r.Read(buffer)
-	t.done.Add(int64(n))
+	t.done += int64(n)
 	return n, err
 }
 

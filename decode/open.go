@@ -2,7 +2,6 @@ package decode
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -10,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/calltrace/calltrace/decode/internal/capfile"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
@@ -115,11 +113,7 @@ func (t *Trace) openCaptures() {
 		if in.kind != captureKind {
 			continue
 		}
-		var content io.Reader = in.reader
-		if in.pipe == nil {
-			content = capfile.File{Reader: content}
-		}
-		source, err := t.captures.Open(in.path, content)
+		source, err := t.captures.Open(in.path, in.reader)
 		if err != nil {
 			t.unreadable(in.path, err)
 			continue

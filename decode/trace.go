@@ -7,7 +7,6 @@ import (
 	"iter"
 	"os"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/capture"
@@ -43,7 +42,7 @@ type Trace struct {
 	passed   map[string]bool
 
 	live    bool
-	done    atomic.Int64
+	done    int64
 	total   int64
 	yield   func(*Event) bool
 	stopped bool
@@ -159,9 +158,9 @@ func (t *Trace) progress() {
 	switch {
 	case t.opts.Progress == nil:
 	case t.live:
-		t.opts.Progress(t.done.Load(), 0)
+		t.opts.Progress(t.done, 0)
 	default:
-		t.opts.Progress(t.done.Load(), t.total)
+		t.opts.Progress(t.done, t.total)
 	}
 }
 

@@ -15,9 +15,6 @@ type window struct {
 	buffer     []byte
 	start, end int
 	err        error
-	// total counts what was read before ahead took over.
-	total int
-	ahead chan chunk
 }
 
 // peek returns the next n bytes without consuming them, or fewer and the reason.
@@ -29,34 +26,25 @@ func (w *window) peek(n int) ([]byte, error) {
 }
 
 func (w *window) fill(n int) ([]byte, error) {
-	if _, isFile := w.source.(File); isFile && w.ahead == nil && w.total >= aheadAfter && w.err == nil {
-		w.readAhead(nil)
+	unread := w.buffer[w.start:w.end]
+	if w.err != nil {
+		return unread, w.err
 	}
-	for w.end-w.start < n && w.err == nil {
-		if w.ahead != nil {
-			w.takeAhead(n)
-		} else {
-			w.read(n)
-		}
-	}
-	if w.end-w.start < n {
-		return w.buffer[w.start:w.end], w.err
-	}
-	return w.buffer[w.start : w.start+n], nil
-}
-
-// read makes room for n unread bytes, and reads what the source has.
-func (w *window) read(n int) {
-	if unread := w.buffer[w.start:w.end]; w.start+n > len(w.buffer) {
+	if w.start+n > len(w.buffer) {
 		if n > len(w.buffer) || len(w.buffer) < fullBufferSize {
 			w.buffer = make([]byte, max(n, firstBufferSize, min(2*len(w.buffer), MaxBlockSize)))
 		}
 		w.start, w.end = 0, copy(w.buffer, unread)
 	}
-	var read int
-	read, w.err = io.ReadAtLeast(w.source, w.buffer[w.end:], 1)
-	w.end += read
-	w.total += read
+	for w.end-w.start < n && w.err == nil {
+		var read int
+		read, w.err = io.ReadAtLeast(w.source, w.buffer[w.end:], 1)
+		w.end += read
+	}
+	if w.end-w.start < n {
+		return w.buffer[w.start:w.end], w.err
+	}
+	return w.buffer[w.start : w.start+n], nil
 }
 
 // take consumes and returns the next n bytes, which last until the next call.
