@@ -13,8 +13,9 @@ const (
 	// restartJump is the largest step of the sequence number that is taken for loss (RFC 3550, A.1).
 	restartJump = 3000
 	// maxSamples bounds a stream's history. Past it, neighbouring samples are merged.
-	maxSamples  = 240
-	firstPeriod = 500 * time.Millisecond
+	maxSamples   = 240
+	firstSamples = 30
+	firstPeriod  = 500 * time.Millisecond
 )
 
 // A Stream is one SSRC in one direction, over all its paths.
@@ -198,7 +199,7 @@ func (s *Stream) sampleAt(at time.Time) *Sample {
 		return &s.Samples[len(s.Samples)-1]
 	}
 	if s.Period == 0 {
-		s.Period = firstPeriod
+		s.Period, s.Samples = firstPeriod, make([]Sample, 0, firstSamples)
 	}
 	age := max(0, at.Sub(s.First.Time))
 	for age/s.Period >= maxSamples {

@@ -4,6 +4,7 @@ import (
 	"archive/tar"
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"os"
 	"path/filepath"
 	"strings"
@@ -39,7 +40,38 @@ func TestKeysAtTheEndOfALogOpenTheCapture(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	trace := Open(t.Context(), []string{dir}, Options{})
+	wantOneReject(t, dir)
+}
+
+func TestKeysAtTheEndOfAPcapngOpenIt(t *testing.T) {
+	t.Setenv("SSLKEYLOGFILE", "")
+	file, err := os.ReadFile(filepath.Join("..", "samples", "reject-ignored.pcapng"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	const secretsBlock = 10
+	var moved, secrets []byte
+	for len(file) > 0 {
+		block := file[:binary.LittleEndian.Uint32(file[4:])]
+		if file = file[len(block):]; binary.LittleEndian.Uint32(block) == secretsBlock {
+			secrets = append(secrets, block...)
+		} else {
+			moved = append(moved, block...)
+		}
+	}
+	if secrets == nil {
+		t.Fatal("the sample has no secrets block")
+	}
+	path := filepath.Join(t.TempDir(), "late.pcapng")
+	if err := os.WriteFile(path, append(moved, secrets...), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	wantOneReject(t, path)
+}
+
+func wantOneReject(t *testing.T, path string) {
+	t.Helper()
+	trace := Open(t.Context(), []string{path}, Options{})
 	defer trace.Close()
 	rejects := 0
 	for ev := range trace.Events() {

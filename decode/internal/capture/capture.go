@@ -33,6 +33,8 @@ type Decoder struct {
 	second           int64 // the Unix time of the last frame
 	// notedSnap keeps the files of a rotated capture from each saying the same.
 	notedSnap bool
+	// embedsKeys is true when a file is a pcapng, whose keys may follow its packets.
+	embedsKeys bool
 }
 
 // NewDecoder returns a Decoder that emits to sink. Keys embedded in a capture are added to keys.
@@ -50,8 +52,12 @@ func (d *Decoder) Open(name string, r io.Reader) (event.Source, error) {
 	s := &source{decoder: d, name: name, reader: reader, first: d.opened == 0}
 	reader.OnSecrets, reader.OnSkip = s.readSecrets, s.noteSkip
 	d.opened++
+	d.embedsKeys = d.embedsKeys || reader.Format() != "pcap"
 	return s, nil
 }
+
+// KeysRead says, once every file is open, that no other input has keys to add.
+func (d *Decoder) KeysRead() { d.tcp.KeysComplete = !d.embedsKeys }
 
 // ExpectRelay says that a stanza offered a relay. UDP with its address on that port, 3478 or
 // 3480 is then a call's, whatever its shape. The sink may call it.

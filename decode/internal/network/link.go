@@ -43,8 +43,8 @@ func (d *Decoder) stripLink(linkType capfile.LinkType, data []byte) (ip []byte, 
 	}
 	switch linkType {
 	case linkEthernet:
-		if len(data) >= ethernetSize && d.ethernet.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil {
-			ip = d.stripTags(d.ethernet.EthernetType, d.ethernet.Payload)
+		if len(data) >= ethernetSize {
+			ip = d.stripTags(layers.EthernetType(binary.BigEndian.Uint16(data[12:])), data[ethernetSize:])
 		}
 	case linkSLL:
 		if len(data) >= sllSize {

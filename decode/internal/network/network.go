@@ -42,7 +42,6 @@ type Decoder struct {
 	// Packet is the result of the last Decode that returned UDP or TCP.
 	Packet Packet
 
-	ethernet  layers.Ethernet
 	vlan      layers.Dot1Q
 	ipv4      layers.IPv4
 	udp       layers.UDP

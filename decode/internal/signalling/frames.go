@@ -77,6 +77,7 @@ func newFrames(s *stack, side stream.Side, width int) *frames {
 	}
 	f := &frames{stack: s, side: side, width: width}
 	f.Splitter = stream.NewSplitter(&s.link, f)
+	f.ZeroFirst = true
 	return f
 }
 
@@ -92,7 +93,7 @@ func (f *frames) Derail(reason string) {
 
 func (f *frames) Measure(p []byte, hunting bool) int {
 	size := frameSize(p, f.width)
-	if hunting && (p[0] != 0 || size == f.width || f.clear && len(p) >= f.width+wabinary.SniffLength && !wabinary.Begins(p[f.width:])) {
+	if hunting && (size == f.width || f.clear && len(p) >= f.width+wabinary.SniffLength && !wabinary.Begins(p[f.width:])) {
 		return stream.Invalid
 	}
 	return size

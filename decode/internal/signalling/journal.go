@@ -66,8 +66,11 @@ func (c *conn) record(e entry) {
 		j.shelf, j.place = shelf, shelf.conns.PushBack(c)
 		shelf.size += j.size + journalCost
 	}
-	e.data = bytes.Clone(e.data)
-	j.entries = append(j.entries, e)
+	// The count goes on without the bytes, so that a locked connection is given up at the same point.
+	if !d.KeysComplete {
+		e.data = bytes.Clone(e.data)
+		j.entries = append(j.entries, e)
+	}
 	j.size += len(e.data) + entryCost
 	shelf.size += len(e.data) + entryCost
 	for shelf.size > maxJournals {
@@ -100,7 +103,7 @@ func (c *conn) dropJournal() {
 // retry reads the connection again if the key that it lacks has come.
 func (c *conn) retry() {
 	j := &c.journal
-	if j.shelf == nil || j.replays == maxReplays {
+	if len(j.entries) == 0 || j.replays == maxReplays {
 		return
 	}
 	mayOpen := func(lock *stream.Lock) bool { return lock != nil && lock.Retry() }

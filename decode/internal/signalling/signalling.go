@@ -71,6 +71,9 @@ type flow struct {
 
 // A Decoder follows the TCP connections of one trace.
 type Decoder struct {
+	// KeysComplete says that no key can come after the bytes that need it, which are then not kept.
+	KeysComplete bool
+
 	keys     *keylog.Log
 	keysSeen int
 	sink     event.Sink

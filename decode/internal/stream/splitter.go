@@ -1,6 +1,9 @@
 package stream
 
-import "fmt"
+import (
+	"bytes"
+	"fmt"
+)
 
 const (
 	// MaxMessage bounds a frame or a message. Call stanzas reach some 30 kB.
@@ -37,6 +40,9 @@ type Format interface {
 
 // A Splitter cuts a stream into messages. After a loss it hunts for the next boundary.
 type Splitter struct {
+	// ZeroFirst speeds up the hunt for a format whose likely headers all begin with a zero.
+	ZeroFirst bool
+
 	format Format
 	link   *Link
 	buffer []byte
@@ -113,6 +119,13 @@ func (s *Splitter) hunt(p []byte) (rest []byte, more bool) {
 		}
 	}
 	for at := s.scanned; at < len(p); at++ {
+		if s.ZeroFirst {
+			skip := bytes.IndexByte(p[at:], 0)
+			if skip < 0 {
+				break
+			}
+			at += skip
+		}
 		if end := s.try(p, at); end > 0 {
 			return p[end:], true
 		}
