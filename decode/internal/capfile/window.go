@@ -7,6 +7,7 @@ import "io"
 const (
 	firstBufferSize = 4 << 10
 	fullBufferSize  = 256 << 10
+	pageSize        = 4 << 10
 )
 
 // A window is a buffered reader that lends out its buffer, and grows it to fit a block.
@@ -31,10 +32,12 @@ func (w *window) fill(n int) ([]byte, error) {
 		return unread, w.err
 	}
 	if w.start+n > len(w.buffer) {
-		if n > len(w.buffer) || len(w.buffer) < fullBufferSize {
-			w.buffer = make([]byte, max(n, firstBufferSize, min(2*len(w.buffer), MaxBlockSize)))
+		// Bytes keep their place within a page, since the kernel copies faster between aligned addresses.
+		w.start %= pageSize
+		if w.start+n > len(w.buffer) || len(w.buffer) < fullBufferSize {
+			w.buffer = make([]byte, max(w.start+n, firstBufferSize, min(2*len(w.buffer), MaxBlockSize)))
 		}
-		w.start, w.end = 0, copy(w.buffer, unread)
+		w.end = w.start + copy(w.buffer[w.start:], unread)
 	}
 	for w.end-w.start < n && w.err == nil {
 		var read int
