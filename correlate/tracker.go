@@ -2,6 +2,7 @@ package correlate
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"time"
 
@@ -55,6 +56,8 @@ type tracker struct {
 	byID     map[string][]*Call    // by upper-case call-id, oldest first
 	requests map[requestKey][]*Stanza
 	ended    endedCalls
+	// keptLines is how many lines were left when those that are gone were last dropped.
+	keptLines int
 
 	tokens   map[string][]*Call
 	orphans  []*Call // calls known only from packets
@@ -116,11 +119,7 @@ func (t *tracker) tick(ev *decode.Event) {
 func (t *tracker) signal(ev *decode.Event) *Call {
 	l := t.lines[ev.Conn]
 	if l == nil {
-		l = &line{conn: ev.Conn, source: sourceOf(ev.At), live: map[*Call]struct{}{}}
-		if !ev.Conn.Logged {
-			l.source = ""
-		}
-		t.lines[ev.Conn] = l
+		l = t.openLine(ev)
 	}
 	switch ev.Kind {
 	case decode.Gap:
@@ -137,6 +136,20 @@ func (t *tracker) signal(ev *decode.Event) *Call {
 		}
 	}
 	return nil
+}
+
+func (t *tracker) openLine(ev *decode.Event) *line {
+	// Looking only when their number has doubled keeps the cost linear.
+	if len(t.lines) >= 2*t.keptLines {
+		maps.DeleteFunc(t.lines, func(conn *decode.Conn, _ *line) bool { return conn.Gone })
+		t.keptLines = len(t.lines)
+	}
+	l := &line{conn: ev.Conn, live: map[*Call]struct{}{}}
+	if ev.Conn.Logged {
+		l.source = sourceOf(ev.At)
+	}
+	t.lines[ev.Conn] = l
+	return l
 }
 
 func (t *tracker) closeLine(l *line, at Mark) {

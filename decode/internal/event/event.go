@@ -147,6 +147,8 @@ type Conn struct {
 	Resolution time.Duration
 	// Adrift is true for a log whose clock could not be checked against the capture's beside it.
 	Adrift bool
+	// Gone is true once a connection has passed out of sight with no Closed. It has no more events.
+	Gone bool
 	// KeyLines are the key log lines that opened the connection. They are secret.
 	KeyLines []string
 }

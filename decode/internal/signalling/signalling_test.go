@@ -225,6 +225,17 @@ func TestHoleExpires(t *testing.T) {
 	}
 }
 
+func TestAConnectionThatFallsSilentIsGone(t *testing.T) {
+	all := slices.DeleteFunc(tcptest.Segments(noisy("XX"), mss), func(s signalling.Segment) bool { return s.FIN })
+	r := start(noiseLine).feed(all)
+	for _, silence := range []time.Duration{50 * time.Minute, 70 * time.Minute} {
+		r.Expire(all[0].Time.Add(silence))
+		if got, want := r.events[0].Conn.Gone, silence > time.Hour; got != want {
+			t.Errorf("after %v: Gone is %v, want %v", silence, got, want)
+		}
+	}
+}
+
 func TestLockedConnections(t *testing.T) {
 	writes, keys := carrier{tls: tlsConfig(tls.VersionTLS13), webSocket: true}.carry(t, noisy("XX"))
 	all := tcptest.Segments(writes, mss)

@@ -36,6 +36,9 @@ func (d *Decoder) conclude(c *conn) {
 	if s == nil {
 		return
 	}
+	if c.public != nil {
+		c.public.Gone = true
+	}
 	lock, at := s.lock(), c.flow.first.At
 	if !s.recognised() {
 		if s.link.Layers[stream.TLS] == "" {
