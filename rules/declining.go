@@ -66,7 +66,7 @@ var declineRules = []Rule{{
 	ID: "device-reject-ended-call", Spec: "SIG-18",
 	Finds:    "The caller ends the call on one device's `busy` or `enc` reject while others still ring.",
 	Why:      "That reject says only that one device cannot take the call. The user never got to answer.",
-	Default:  "error",
+	Default:  "error; warning if there is no clock to tell it from a user who hangs up",
 	Allows:   "Hanging up more than 2 s later, or once every device has rejected.",
 	Expected: "The call rings on at the callee's other devices.",
 	Help:     "On a reject with reason busy, enc or uncallable, drop that device and keep waiting.",
@@ -300,13 +300,18 @@ func deviceRejectEndedCall(p *pass) {
 	if prompt && !p.Timed() {
 		prompt = !slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool { return s.Index > last.Index && s.Index < end.Index })
 	}
-	prompt = prompt || end.Elsewhere() != ""
-	if prompt && p.unless(p.missing(decode.Received)) {
-		reason := last.Action.Attr("reason")
-		p.report(problem{
-			severity: Error, stanza: end, label: "ends the call for all", context: because(last, "speaks for one device"),
-			message: fmt.Sprintf("this client ended the call because %s answered %q, although %s could still ring",
-				p.Who(last), reason, timeline.Count(len(ringing), "other device")),
-		})
+	if !prompt && end.Elsewhere() == "" || !p.unless(p.missing(decode.Received)) {
+		return
 	}
+	reason, others := last.Action.Attr("reason"), timeline.Count(len(ringing), "other device")
+	found := problem{
+		severity: Error, stanza: end, label: "ends the call for all", context: because(last, "speaks for one device"),
+		message: fmt.Sprintf("this client ended the call because %s answered %q, although %s could still ring", p.Who(last), reason, others),
+	}
+	if !p.Timed() && end.Elsewhere() == "" {
+		found.severity, found.lenient = Warning, true
+		found.message = fmt.Sprintf("this client ended the call after %s answered %q, although %s could still ring; "+
+			"without a clock, that may be its user hanging up later", p.Who(last), reason, others)
+	}
+	p.report(found)
 }

@@ -1,6 +1,7 @@
 package rules_test
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -200,5 +201,19 @@ func TestALogWithoutAcksIsBlamedOnlyOnTheServersWord(t *testing.T) {
 	again := quiet.plus(`40.000 in <call from="200@lid" id="end" offline="1" t="T"><terminate $IN/></call>`)
 	if d := rules.Check(timelinesOf(t, asRust(again.log()))[0], rules.Options{}).Diagnosis; d == nil || d.Rule != "ack-missing" {
 		t.Errorf("after a second delivery the diagnosis is %+v, want ack-missing", d)
+	}
+}
+
+func TestWithoutAClockAHangUpAfterBusyIsAnErrorOnlyIfItSaysWhy(t *testing.T) {
+	for terminate, want := range map[string]rules.Severity{
+		`<terminate $OUT/>`:                             rules.Warning,
+		`<terminate $OUT reason="rejected_elsewhere"/>`: rules.Error,
+	} {
+		log := ringing.receives(2, "200:7@lid", busy).sends(20, "200@lid", terminate).log()
+		built := timelinesOf(t, regexp.MustCompile(`(?m)^\S+ `).ReplaceAllString(log, ""))[0]
+		findings := rules.Check(built, rules.Options{}).Findings
+		if len(findings) != 1 || findings[0].Rule != "device-reject-ended-call" || findings[0].Severity != want {
+			t.Errorf("%s: got %+v, want one device-reject-ended-call as %v", terminate, findings, want)
+		}
 	}
 }
