@@ -6,13 +6,11 @@ import (
 	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
+	"crypto/hkdf"
 	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
-	"io"
-
-	"golang.org/x/crypto/hkdf"
 )
 
 const (
@@ -74,8 +72,7 @@ func fromMaster(master []byte) *Keys {
 
 // derive is HKDF-SHA256.
 func derive(secret, salt []byte, info string, size int) []byte {
-	key := make([]byte, size)
-	_, _ = io.ReadFull(hkdf.New(sha256.New, secret, salt, []byte(info)), key) // fails only past 8160 bytes
+	key, _ := hkdf.Key(sha256.New, secret, salt, info, size) // fails only past 8160 bytes
 	return key
 }
 

@@ -4,13 +4,12 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/binary"
 	"hash"
-	"slices"
 
+	"github.com/pion/dtls/v3/pkg/crypto/prf"
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -111,17 +110,11 @@ func (s *suite) masterKey(master []byte, clientRandom, serverRandom [32]byte, di
 	if !s.chacha {
 		ivSize -= explicitSize
 	}
-	sum := func(p []byte) []byte {
-		mac := hmac.New(s.hash, master)
-		mac.Write(p)
-		return mac.Sum(nil)
+	keys, _ := prf.GenerateEncryptionKeys(master, clientRandom[:], serverRandom[:], 0, s.keySize, ivSize, s.hash) // fails only if writing to a hash does
+	if dir == event.Sent {
+		return s.newKey(keys.ClientWriteKey, keys.ClientWriteIV, line)
 	}
-	seed := slices.Concat([]byte("key expansion"), serverRandom[:], clientRandom[:])
-	var block []byte
-	for a := sum(seed); len(block) < 2*(s.keySize+ivSize); a = sum(a) {
-		block = append(block, sum(slices.Concat(a, seed))...)
-	}
-	return s.newKey(block[int(dir)*s.keySize:][:s.keySize], block[2*s.keySize+int(dir)*ivSize:][:ivSize], line)
+	return s.newKey(keys.ServerWriteKey, keys.ServerWriteIV, line)
 }
 
 // open decrypts a record into dst's memory, if seq is its number.
