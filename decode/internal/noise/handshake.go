@@ -61,13 +61,10 @@ func (s *Session) Handshake(side stream.Side, frame []byte) bool {
 		s.fullReply, client = inner[staticField] != nil, side.Other()
 	}
 	s.link.Orient(client)
-	s.link.Opening, s.greeted = true, true
+	s.link.Opening = true
 	s.sides[side].greeted = true
 	return true
 }
-
-// Greeted reports whether any of the handshake has been seen.
-func (s *Session) Greeted() bool { return s.greeted }
 
 // Name returns "Noise" and the handshake's pattern, if that is known.
 func (s *Session) Name() string {

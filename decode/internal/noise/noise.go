@@ -27,7 +27,6 @@ const (
 // A Session is the Noise state of one connection.
 type Session struct {
 	link      *stream.Link
-	greeted   bool
 	named     bool // ephemeral is known
 	ephemeral [32]byte
 	resuming  bool // the client tried IK
