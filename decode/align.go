@@ -1,7 +1,6 @@
 package decode
 
 import (
-	"bufio"
 	"fmt"
 	"io"
 	"os"
@@ -63,13 +62,15 @@ func (in *input) rereadable() bool { return in.pipe == nil && in.path != "-" }
 
 // scan reads an input again from its start. Its faults are reported by the reading that counts.
 func (t *Trace) scan(in *input, read func(io.Reader)) {
+	if t.ctx.Err() != nil {
+		return
+	}
 	file, err := os.Open(in.path)
-	if err != nil || t.ctx.Err() != nil {
+	if err != nil {
 		return
 	}
 	defer func() { _ = file.Close() }()
-	var reader *bufio.Reader
-	if reader, _, err = sniff(file, false); err == nil {
+	if reader, _, err := sniff(file, false); err == nil {
 		read(reader)
 	}
 }
@@ -135,12 +136,13 @@ func (s scanner) addCall(ev *Event) {
 	if ev.Node.Tag == "success" {
 		e.Self = ParseJID(ev.Node.Attr("lid")).ParticipantID()
 	}
+	blocks := RelayBlocks(ev.Node)
 	for _, child := range ev.Node.Children {
 		call := e.Call(child.Attr("call-id"), ev.Time)
-		for _, block := range RelayBlocks(ev.Node) {
-			if call == nil {
-				break
-			}
+		if call == nil {
+			continue
+		}
+		for _, block := range blocks {
 			if call.Offered.IsZero() {
 				call.Offered, call.SSRC = ev.Time, SSRC(child.Attr("call-id"), e.Self, 0)
 			}

@@ -65,6 +65,20 @@ func (t *Trace) addFile(in *input) {
 	t.inputs = append(t.inputs, in)
 }
 
+func (t *Trace) has(kind string) bool {
+	return slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == kind })
+}
+
+// withoutExt drops a file's extension, and any .gz after it.
+func withoutExt(path string) string {
+	path = strings.TrimSuffix(path, ".gz")
+	return strings.TrimSuffix(path, filepath.Ext(path))
+}
+
+func isJSONLines(path string) bool {
+	return strings.HasSuffix(strings.TrimSuffix(path, ".gz"), ".jsonl")
+}
+
 func (t *Trace) loadKeys() {
 	followed := map[string]bool{}
 	follow := func(path string, needed bool) {
@@ -85,10 +99,10 @@ func (t *Trace) loadKeys() {
 		}
 		follow(path, true)
 	}
-	hasCapture := slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == captureKind })
+	hasCapture := t.has(captureKind)
 	for _, in := range t.inputs {
 		switch {
-		case in.kind == keysKind && in.pipe == nil && in.path != "-":
+		case in.kind == keysKind && in.rereadable():
 			follow(in.path, true)
 		case in.kind == keysKind:
 			t.keys.Read(in.reader, Location{Input: in.path}, t.note)
@@ -96,8 +110,7 @@ func (t *Trace) loadKeys() {
 			// A key can be printed long after the packets that need it.
 			t.scan(in, t.keys.Glean)
 		case in.kind == captureKind && in.path != "-":
-			name := strings.TrimSuffix(in.path, ".gz")
-			follow(strings.TrimSuffix(name, filepath.Ext(name))+".keys", false)
+			follow(withoutExt(in.path)+".keys", false)
 		}
 		if path := os.Getenv("SSLKEYLOGFILE"); path != "" {
 			follow(path, false)
@@ -128,7 +141,7 @@ func (t *Trace) openCaptures() {
 func (t *Trace) openStored() {
 	// A stored trace only says that a call's key was known. Its stand-in must never meet a packet's bytes.
 	keys := t.keys
-	if slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == captureKind }) {
+	if t.has(captureKind) {
 		keys = keylog.New()
 	}
 	for _, in := range t.inputs {
@@ -163,7 +176,7 @@ func (t *Trace) openLogs() {
 			continue
 		}
 		key := in.path
-		if strings.HasSuffix(strings.TrimSuffix(in.path, ".gz"), ".jsonl") {
+		if isJSONLines(in.path) {
 			key = filepath.Dir(in.path) + string(filepath.Separator)
 		}
 		if byFolder[key] == nil {

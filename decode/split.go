@@ -92,10 +92,9 @@ func kindInFolder(path string) string {
 
 // piecesOf surveys each file, and the JSON lines of a folder together in case they are diagnostics.
 func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*piece {
-	isLines := func(file string) bool { return strings.HasSuffix(strings.TrimSuffix(file, ".gz"), ".jsonl") }
 	lines := map[string][]string{}
 	for _, file := range files {
-		if isLines(file) {
+		if isJSONLines(file) {
 			lines[filepath.Dir(file)] = append(lines[filepath.Dir(file)], file)
 		}
 	}
@@ -110,7 +109,7 @@ func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*p
 				pieces, diagnostics[folder] = append(pieces, p), true
 			}
 		}
-		if diagnostics[folder] && isLines(file) {
+		if diagnostics[folder] && isJSONLines(file) {
 			continue
 		}
 		if p, _ := read(file); len(p.paths) > 0 {
@@ -121,9 +120,8 @@ func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*p
 }
 
 func survey(ctx context.Context, files, withKeys []string, kind string, opts Options) (*piece, []Input) {
-	name := strings.TrimSuffix(filepath.Base(files[0]), ".gz")
 	p := &piece{
-		folder: filepath.Dir(files[0]), stem: strings.TrimSuffix(name, filepath.Ext(name)),
+		folder: filepath.Dir(files[0]), stem: withoutExt(filepath.Base(files[0])),
 		captured: kind == captureKind, calls: map[string]bool{},
 	}
 	trace := Open(ctx, withKeys, opts)

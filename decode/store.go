@@ -30,8 +30,10 @@ func storedNode(n *Node) stored.Node {
 		}
 		kept.Attrs = append(kept.Attrs, [2]string{attr.Name, attr.Value})
 	}
-	if mlow, known := SettingsMLow(n); known && n.Tag == "voip_settings" {
-		kept.MLow = &mlow
+	if n.Tag == "voip_settings" {
+		if mlow, known := SettingsMLow(n); known {
+			kept.MLow = &mlow
+		}
 	} else if text := content(n); text != "" && text[0] != '(' {
 		kept.Data = n.Data
 	}

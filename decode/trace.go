@@ -63,7 +63,7 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	t.openCaptures()
 	t.openStored()
 	t.openLogs()
-	if !t.live && !slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == logKind }) {
+	if !t.live && !t.has(logKind) {
 		t.captures.KeysRead()
 	}
 	return t

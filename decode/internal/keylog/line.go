@@ -52,12 +52,17 @@ func split(line string) (label string, values []string) {
 func (l *Log) addLine(raw []byte) error {
 	line := string(textfile.StripColour(raw))
 	label, values := split(line)
+	switch {
+	case label != "":
+		return l.addKey(label, values)
+	case unused.MatchString(line):
+		return nil
+	}
+	return errNoLabel
+}
+
+func (l *Log) addKey(label string, values []string) error {
 	switch label {
-	case "":
-		if unused.MatchString(line) {
-			return nil
-		}
-		return errNoLabel
 	case noiseLabel:
 		keys, err := decodeValues(label, values, []int{32}, []int{32}, []int{32})
 		if err == nil {

@@ -52,8 +52,8 @@ func (l *Log) TakeLine(line []byte) bool {
 	if !mayHoldKey(line) || bytes.Contains(line, []byte("</")) || bytes.Contains(line, []byte(`\u003c/`)) {
 		return false
 	}
-	label, _ := split(string(textfile.StripColour(bytes.Clone(line))))
-	return label != "" && l.addLine(bytes.Clone(line)) == nil
+	label, values := split(string(textfile.StripColour(bytes.Clone(line))))
+	return label != "" && l.addKey(label, values) == nil
 }
 
 // Glean adds the keys that are printed among the lines of a client's log. Whatever is wrong with

@@ -99,13 +99,8 @@ func (b *browser) rawRow(s *source, r record, value jsonscan.Value) {
 		r.stamp = own
 	}
 	r.client.revealed = extension.blind
-	text := s.unescape(row.At(2).Raw())
-	if s.chatter(r, text) {
-		return
-	}
-	node, _, err := stanzatext.Parse(text, extension.dialect)
-	if err != nil {
-		s.unreadable(r, err.Error())
+	node := s.parse(r, s.unescape(row.At(2).Raw()))
+	if node == nil {
 		return
 	}
 	// What the page hands to its own VoIP stack, or gets from it, is addressed the wrong way round.

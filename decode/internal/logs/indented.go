@@ -8,13 +8,8 @@ import (
 
 // stanzaOrStart takes text that is a whole stanza, or the first line of one.
 func (s *source) stanzaOrStart(l *line, r record, text []byte) {
-	if s.chatter(r, text) {
-		return
-	}
-	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
-	switch {
-	case err != nil:
-		s.unreadable(r, err.Error())
+	switch node := s.parse(r, text); {
+	case node == nil:
 	case node.Cut && !l.TooLong:
 		s.open(l, &indented{record: r, tag: node.Tag, text: bytes.Clone(text)})
 	default:

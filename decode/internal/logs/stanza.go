@@ -10,15 +10,22 @@ import (
 
 // stanza takes the whole text of a record.
 func (s *source) stanza(r record, text []byte) {
+	if node := s.parse(r, text); node != nil {
+		s.node(r, node)
+	}
+}
+
+// parse returns the stanza in text, or nil once it has taken text as chatter or as unreadable.
+func (s *source) parse(r record, text []byte) *event.Node {
 	if s.chatter(r, text) {
-		return
+		return nil
 	}
 	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
 	if err != nil {
 		s.unreadable(r, err.Error())
-		return
+		return nil
 	}
-	s.node(r, node)
+	return node
 }
 
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
