@@ -1,7 +1,7 @@
 package fields
 
 import (
-	"github.com/pion/dtls/v2/pkg/protocol/alert"
+	"github.com/pion/dtls/v3/pkg/protocol/alert"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
