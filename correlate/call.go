@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/decode"
@@ -110,15 +111,7 @@ type Stanza struct {
 
 // Is reports whether the stanza is a <call> with one of the actions.
 func (s *Stanza) Is(actions ...string) bool {
-	if s.Node.Tag != "call" || s.Action == nil {
-		return false
-	}
-	for _, action := range actions {
-		if s.Action.Tag == action {
-			return true
-		}
-	}
-	return false
+	return s.Node.Tag == "call" && s.Action != nil && slices.Contains(actions, s.Action.Tag)
 }
 
 // Name returns the tag of the action, or "".

@@ -115,10 +115,10 @@ func (t *tracker) searchKeys(c *Call, s *Stream, packet []byte, index int64, tag
 		}
 	}
 	for _, from := range senders {
+		if from.mistake != "" {
+			continue
+		}
 		for _, key := range callKeys {
-			if from.mistake != "" {
-				continue
-			}
 			if try(key, from, decode.WarpAuthKey, s.rollovers) || index>>16 > 0 && try(key, from, decode.StuckRollover, s.rollovers) {
 				return true
 			}

@@ -78,12 +78,7 @@ func rejectNotEmpty(p *pass) {
 		if !s.Is("reject") {
 			continue
 		}
-		var extra []string
-		for _, attr := range s.Action.Attrs {
-			if attr.Name != "call-id" && attr.Name != "call-creator" {
-				extra = append(extra, "`"+attr.Name+"`")
-			}
-		}
+		extra := extraAttrs(s.Action)
 		holds := "content"
 		if len(s.Action.Children) > 0 {
 			holds = "a <" + s.Action.Children[0].Tag + ">"

@@ -123,6 +123,7 @@ func soundsLikeFailure(reason string) bool {
 
 // sentMedia returns this client's RTP, if the trace can place it against the stanzas.
 func (p *pass) sentMedia() *correlate.Activity {
+	p.unless(p.missingPackets())
 	media := p.call.Media
 	if media == nil || media.RTP[decode.Sent].Count == 0 || !p.unless(p.unsignalled()) || !p.unless(p.untimed()) {
 		return nil
@@ -131,9 +132,6 @@ func (p *pass) sentMedia() *correlate.Activity {
 }
 
 func mediaBeforeAccept(p *pass) {
-	if p.Outcome == timeline.Answered {
-		p.unless(p.noPackets())
-	}
 	sent := p.sentMedia()
 	if sent == nil || p.Reject != nil && p.Reject.Dir == decode.Sent || p.Group && (p.call.Direction == correlate.Outgoing || p.Accept == nil) {
 		return
@@ -168,9 +166,6 @@ func mediaBeforeAccept(p *pass) {
 }
 
 func mediaAfterTerminate(p *pass) {
-	if p.Outcome == timeline.Answered {
-		p.unless(p.noPackets())
-	}
 	sent := p.sentMedia()
 	// In a group call a participant's terminate may only be that participant leaving.
 	if sent == nil || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {

@@ -56,6 +56,14 @@ func (p *pass) noPackets() (doubt string) {
 	return "the capture holds no relay traffic for the call; if it had a filter, capture UDP too"
 }
 
+// missingPackets is noPackets for a call that was answered. Any other may rightly have none.
+func (p *pass) missingPackets() (doubt string) {
+	if p.Outcome != timeline.Answered {
+		return ""
+	}
+	return p.noPackets()
+}
+
 func (p *pass) unsignalled() (doubt string) {
 	if len(p.call.Stanzas) == 0 {
 		return "the trace holds no signalling for the call; add the client's log or its keys"
@@ -105,9 +113,7 @@ func (p *pass) unoriented() (doubt string) {
 
 // packets returns the call's media for a rule that reads headers, or nil after listing the rule as skipped.
 func (p *pass) packets() *correlate.Media {
-	if p.Outcome == timeline.Answered {
-		p.unless(p.noPackets())
-	}
+	p.unless(p.missingPackets())
 	p.unless(p.sealed())
 	return p.call.Media
 }
@@ -134,14 +140,11 @@ func (p *pass) view() *mediaView {
 
 func (p *pass) findWindow(v *mediaView) {
 	call, media := p.call, p.call.Media
-	signalled := p.Outcome == timeline.Answered && p.Accept != nil
-	if !signalled && p.Outcome != timeline.Unknown && p.Outcome != timeline.Answered {
+	if p.Outcome != timeline.Unknown && p.Outcome != timeline.Answered {
 		return
 	}
 	if media == nil {
-		if p.Outcome == timeline.Answered {
-			v.doubt = p.noPackets()
-		}
+		v.doubt = p.missingPackets()
 		return
 	}
 	if v.doubt = p.partOfMedia(); v.doubt != "" {
@@ -149,6 +152,7 @@ func (p *pass) findWindow(v *mediaView) {
 	}
 	sent, received := &media.RTP[decode.Sent], &media.RTP[decode.Received]
 	v.from, v.to = earliest(sent.First.Time, received.First.Time), latest(sent.Last.Time, received.Last.Time)
+	signalled := p.Outcome == timeline.Answered && p.Accept != nil
 	if signalled && p.Timed() {
 		v.from = p.Accept.Time.Add(call.Resolution)
 		switch {

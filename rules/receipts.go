@@ -196,7 +196,7 @@ func shapeFaults(echo, offer *decode.Node) []string {
 	if echo == nil {
 		return []string{"has no <offer> child"}
 	}
-	var faults, extra []string
+	var faults []string
 	for _, name := range []string{"call-id", "call-creator"} {
 		switch got, want := echo.Attr(name), offer.Attr(name); {
 		case got == "" && want != "":
@@ -205,12 +205,7 @@ func shapeFaults(echo, offer *decode.Node) []string {
 			faults = append(faults, "changes `"+name+"`")
 		}
 	}
-	for _, attr := range echo.Attrs {
-		if attr.Name != "call-id" && attr.Name != "call-creator" {
-			extra = append(extra, "`"+attr.Name+"`")
-		}
-	}
-	if len(extra) > 0 {
+	if extra := extraAttrs(echo); len(extra) > 0 {
 		faults = append(faults, "adds "+list(extra, "and"))
 	}
 	if len(echo.Children) > 0 {
@@ -241,7 +236,7 @@ func receiptUnexpected(p *pass) {
 func receiptLate(p *pass) {
 	const together = 100 * time.Millisecond
 	receipts := p.offerReceipts()
-	i := slices.IndexFunc(p.sent, func(s *correlate.Stanza) bool { return s.Is("preaccept", "accept", "reject") })
+	i := slices.IndexFunc(p.sent, isAnswer)
 	if len(receipts) == 0 || i < 0 || receipts[0].Index < p.sent[i].Index || receipts[0].Request.Index > p.sent[i].Index {
 		return
 	}

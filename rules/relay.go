@@ -64,9 +64,7 @@ func responded(path *correlate.Path) bool {
 
 func relayNoResponse(p *pass) {
 	const retried, waited = 900 * time.Millisecond, 3 * time.Second
-	if p.Outcome == timeline.Answered {
-		p.unless(p.noPackets())
-	}
+	p.unless(p.missingPackets())
 	paths := p.relayPaths()
 	if len(paths) == 0 || slices.ContainsFunc(paths, responded) || p.call.Media.RTP[decode.Received].Count > 0 {
 		return

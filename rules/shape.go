@@ -143,6 +143,17 @@ func missingIDs(s *correlate.Stanza) []string {
 	return missing
 }
 
+// extraAttrs lists the attributes of an action beyond the two that name its call.
+func extraAttrs(action *decode.Node) []string {
+	var extra []string
+	for _, attr := range action.Attrs {
+		if attr.Name != "call-id" && attr.Name != "call-creator" {
+			extra = append(extra, "`"+attr.Name+"`")
+		}
+	}
+	return extra
+}
+
 func actionIDsMissing(p *pass) {
 	for _, s := range p.actions {
 		if missing := missingIDs(s); len(missing) > 0 {

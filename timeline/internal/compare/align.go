@@ -15,7 +15,7 @@ type alignment struct {
 	// oldRow and newRow give the row of each step.
 	oldRow, newRow []int
 	changes        []Change
-	notCompared    []string
+	omissions
 }
 
 func align(before, after *run) *alignment {
@@ -159,10 +159,11 @@ func (a *alignment) addLone(s *step, status string) {
 	}
 	// A reply shares the fate of what it answers, and is no change of its own.
 	cause := s
-	for _, earlier := range []func(*step) *step{func(s *step) *step { return s.request }, func(s *step) *step { return s.prompt }} {
-		if next := earlier(cause); next != nil && partners[next.index] == none {
-			cause = next
-		}
+	if cause.request != nil && partners[cause.request.index] == none {
+		cause = cause.request
+	}
+	if cause.prompt != nil && partners[cause.prompt.index] == none {
+		cause = cause.prompt
 	}
 	row, text := Row{Status: ignored}, ""
 	switch hidden := lacks.blindTo(s, has); {
@@ -219,9 +220,12 @@ func (r *run) endsAt(request *step, own bool) bool {
 
 func unshown(side, what string) string { return what + ", which the " + side + " side does not show" }
 
-func (a *alignment) skip(what string) {
-	if !slices.Contains(a.notCompared, what) {
-		a.notCompared = append(a.notCompared, what)
+// omissions lists what a comparison had to leave out, each thing once.
+type omissions struct{ notCompared []string }
+
+func (o *omissions) skip(what string) {
+	if !slices.Contains(o.notCompared, what) {
+		o.notCompared = append(o.notCompared, what)
 	}
 }
 

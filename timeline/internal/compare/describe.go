@@ -115,8 +115,11 @@ func (s *step) noun() string {
 	return s.Name
 }
 
+// bareNoun takes from a noun what only a sentence needs.
+var bareNoun = strings.NewReplacer("<", "", ">", "", "the ", "", " packets", "")
+
 func (s *step) label() string {
-	name := strings.NewReplacer("<", "", ">", "", "the ", "", " packets", "").Replace(s.noun())
+	name := bareNoun.Replace(s.noun())
 	if s.Sent {
 		return "sent " + name
 	}

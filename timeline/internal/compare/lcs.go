@@ -1,5 +1,7 @@
 package compare
 
+import "slices"
+
 // maxCells bounds the table of one alignment. Past it, only a common start and end are aligned.
 const maxCells = maxSteps * maxSteps
 
@@ -99,14 +101,7 @@ type matching struct{ ofOld, ofNew []int }
 const none = -1
 
 func newMatching(n, m int) matching {
-	unmatched := func(n int) []int {
-		list := make([]int, n)
-		for i := range list {
-			list[i] = none
-		}
-		return list
-	}
-	return matching{unmatched(n), unmatched(m)}
+	return matching{slices.Repeat([]int{none}, n), slices.Repeat([]int{none}, m)}
 }
 
 func (m matching) join(i, j int) { m.ofOld[i], m.ofNew[j] = j, i }

@@ -14,8 +14,8 @@ const candidates = 200
 type pool struct {
 	old, new []*run
 	// couples has each new run with the old one that it is held against.
-	couples     [][2]*run
-	notCompared []string
+	couples [][2]*run
+	omissions
 }
 
 // pairUp joins the calls one to one, and pools the couples whose old calls are repeats of each
@@ -135,12 +135,6 @@ func leftOver(runs []*run, partners []int, pools map[string]*pool, join func(*po
 		groups[groupOf[r.scenario]] = append(groups[groupOf[r.scenario]], r)
 	}
 	return groups
-}
-
-func (p *pool) skip(what string) {
-	if !slices.Contains(p.notCompared, what) {
-		p.notCompared = append(p.notCompared, what)
-	}
 }
 
 // compareSteps aligns every couple. It returns the alignment that has most to show, and the changes of all.
