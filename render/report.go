@@ -120,12 +120,10 @@ func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
 	report.Findings = model.NotNil(r.stray)
 	var unseen []string
 	for _, note := range notes {
-		if r.redactor != nil {
-			note = r.redactor.Note(note)
-		}
-		report.Notes = append(report.Notes, note.String())
+		line := r.Describe(note)
+		report.Notes = append(report.Notes, line)
 		if note.Kind != decode.Damage && note.Kind != decode.Unreadable {
-			unseen = append(unseen, note.String())
+			unseen = append(unseen, line)
 		}
 	}
 	return r.format.finish(report, unseen)

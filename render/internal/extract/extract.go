@@ -112,9 +112,7 @@ func (j *job) run(ctx context.Context, output string) error {
 
 func (j *job) choose(ctx context.Context) (err error) {
 	kept := map[int]*correlate.Call{}
-	entries := map[*survey.Call]int{}
-	j.survey = survey.Take(j.trace, func(call *correlate.Call, entry *survey.Call) {
-		entries[entry] = call.Order
+	j.survey = survey.Take(j.trace, func(call *correlate.Call, _ *survey.Call) {
 		if len(kept) < maxKept && (survey.IsNumber(j.Call) || survey.HasPrefix(call.ID, j.Call)) {
 			kept[call.Order] = call
 		}
@@ -125,23 +123,20 @@ func (j *job) choose(ctx context.Context) (err error) {
 	if j.chosen, err = j.survey.One(j.Call); err != nil {
 		return err
 	}
-	orderIs := func(order int) func(*survey.Call) bool {
-		return func(c *survey.Call) bool { return entries[c] == order }
-	}
-	if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return kept[entries[c]] == nil }) {
+	if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return kept[c.Order] == nil }) {
 		again := decode.Open(ctx, j.paths, j.Input)
 		defer again.Close()
 		for call := range correlate.Calls(again, correlate.Options{}) {
-			if slices.ContainsFunc(j.chosen, orderIs(call.Order)) {
+			if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return c.Order == call.Order }) {
 				kept[call.Order] = call
 			}
 		}
 	}
 	for _, c := range j.chosen {
-		if kept[entries[c]] == nil {
+		if kept[c.Order] == nil {
 			return errors.New("the inputs changed while they were read")
 		}
-		j.calls = append(j.calls, kept[entries[c]])
+		j.calls = append(j.calls, kept[c.Order])
 	}
 	return nil
 }

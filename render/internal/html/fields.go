@@ -6,7 +6,6 @@ import (
 	"strconv"
 
 	"github.com/calltrace/calltrace/render/internal/model"
-	"github.com/calltrace/calltrace/timeline"
 )
 
 // A field is one fact about a relay or a stream: a cell of its table, and a line of its panel.
@@ -39,36 +38,22 @@ func tableOf[T any](call *model.Call, items []T, fields func(*model.Call, T) []f
 	return rows
 }
 
-func span(value *model.Millis) string {
-	if value == nil {
-		return ""
-	}
-	return timeline.Span(value.Duration())
-}
-
-func optional(n int) string {
-	if n == 0 {
-		return ""
-	}
-	return strconv.Itoa(n)
-}
-
 func relayFields(call *model.Call, relay model.Relay) []field {
 	return []field{
 		{Name: "Relay", Value: relay.Name},
 		{Name: "Address", Value: relay.Address},
 		{Name: "State", Value: call.RelayState(relay), Bad: relay.ErrorCode != 0 || relay.Contacted && !relay.Answered},
 		{Name: "Transport", Value: relay.Transport},
-		{Name: "Round trip", Value: span(relay.RoundTrip)},
-		{Name: "Client said", Value: span(relay.ClientLatency)},
-		{Name: "Peer said", Value: span(relay.PeerLatency)},
+		{Name: "Round trip", Value: model.Span(relay.RoundTrip)},
+		{Name: "Client said", Value: model.Span(relay.ClientLatency)},
+		{Name: "Peer said", Value: model.Span(relay.PeerLatency)},
 		{Name: "Integrity", Value: relay.Integrity, Bad: relay.Integrity == "bad"},
 		{Name: "Joined by", Value: relay.JoinedBy},
 	}
 }
 
 func streamFields(call *model.Call, s model.Stream) []field {
-	lost, jitter, tags := strconv.Itoa(s.Lost), span(&s.Jitter), ""
+	lost, jitter, tags := strconv.Itoa(s.Lost), model.Span(&s.Jitter), ""
 	if s.Reconstructed {
 		lost, jitter = "", ""
 	}
@@ -84,11 +69,11 @@ func streamFields(call *model.Call, s model.Stream) []field {
 		{Name: "Payload type", Value: strconv.Itoa(int(s.PayloadType))},
 		{Name: "Packets", Value: strconv.Itoa(s.Packets)},
 		{Name: "Lost", Value: lost},
-		{Name: "Duplicates", Value: optional(s.Duplicates)},
-		{Name: "Reordered", Value: optional(s.Reordered)},
+		{Name: "Duplicates", Value: model.Optional(s.Duplicates)},
+		{Name: "Reordered", Value: model.Optional(s.Reordered)},
 		{Name: "Jitter", Value: jitter},
 		{Name: "Bit rate", Value: fmt.Sprintf("%.0f kbit/s", float64(s.BitRate)/1000)},
-		{Name: "Longest gap", Value: span(&s.LongestGap)},
+		{Name: "Longest gap", Value: model.Span(&s.LongestGap)},
 		{Name: "SRTP tags", Value: tags, Bad: s.TagsBad > 0},
 	}
 }

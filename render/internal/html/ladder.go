@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/calltrace/calltrace/render/internal/model"
 	"github.com/calltrace/calltrace/timeline"
@@ -106,7 +105,7 @@ type row struct {
 
 func (d diagram) row(call *model.Call, r model.Row, laneIndex int) row {
 	view := row{
-		Step: r.Index, Time: strings.TrimSuffix(model.Offset(r.Event.Offset, 3), " s"),
+		Step: r.Index, Time: r.Event.Seconds(),
 		Detail: r.Detail(), Arrow: d.arrow(r.Event, r.Label(), laneIndex),
 	}
 	view.Flags, view.Severity = flags(call, r.Event)

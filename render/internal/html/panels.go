@@ -79,10 +79,10 @@ func panelOf(call *model.Call, event *model.Event) panel {
 func packetGroups(call *model.Call, event *model.Event) []fieldGroup {
 	groups := []fieldGroup{{"", filled([]field{
 		{Name: "Detail", Value: event.Detail},
-		{Name: "Packets", Value: optional(event.Count)},
+		{Name: "Packets", Value: model.Optional(event.Count)},
 		{Name: "First", Value: model.Offset(event.Offset, 3)},
 		{Name: "Last", Value: model.Offset(event.Until, 3)},
-		{Name: "First reply after", Value: span(event.Delay)},
+		{Name: "First reply after", Value: model.Span(event.Delay)},
 	})}}
 	for _, stream := range call.Streams {
 		if isStream(event, stream) {

@@ -28,6 +28,25 @@ func Offset(at *Millis, decimals int) string {
 	return fmt.Sprintf("%+.*f s", decimals, at.Duration().Seconds())
 }
 
+// Seconds is the event's offset for a column of them, as "+2.150". It is "" without a clock.
+func (e *Event) Seconds() string { return strings.TrimSuffix(Offset(e.Offset, 3), " s") }
+
+// Span formats a length of time. It is "" for nil.
+func Span(value *Millis) string {
+	if value == nil {
+		return ""
+	}
+	return timeline.Span(value.Duration())
+}
+
+// Optional formats a count that is left out when it is 0.
+func Optional(n int) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
 // ShortID is enough of the call-id to select the call with. A call with no signalling has none, and gets "-".
 func (c *Call) ShortID() string {
 	const length = 8

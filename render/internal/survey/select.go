@@ -27,7 +27,7 @@ var ErrUnnumbered = errors.New("the calls of a pipe have no numbers until it end
 func IsNumber(selector string) bool { return strings.HasPrefix(selector, "#") }
 
 // Is reports whether a call from another reading of the trace is this one.
-func (c *Call) Is(call *correlate.Call) bool { return !call.Stray && call.Order == c.order }
+func (c *Call) Is(call *correlate.Call) bool { return !call.Stray && call.Order == c.Order }
 
 // Label is enough to select the call with: "#2 7CA1B2C3".
 func (c *Call) Label() string {

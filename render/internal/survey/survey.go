@@ -18,12 +18,13 @@ type Call struct {
 	ID string
 	// Number is its place in the table that analyze prints, or 0 for the holder of stray stanzas.
 	Number int
+	// Order is that of the correlate.Call, in any reading of the trace.
+	Order int
 	// First and Last are the serial numbers, from 1, of its first event and of the one that closed it.
 	First, Last int
 	// Closed is the trace's time when it was closed, or zero if the trace ended first.
 	Closed time.Time
 
-	order int
 	stray bool
 	// media is one of the flows that the call was judged by.
 	media *decode.Flow
@@ -97,7 +98,7 @@ func Take(trace *decode.Trace, visit func(*correlate.Call, *Call)) *Survey {
 	for call := range correlate.Calls(trace, correlate.Options{Observe: observe}) {
 		c := entry(call)
 		delete(open, call)
-		c.ID, c.order, c.stray, c.Last = call.ID, call.Order, call.Stray, reading.Serial+1
+		c.ID, c.Order, c.stray, c.Last = call.ID, call.Order, call.Stray, reading.Serial+1
 		if call.Media != nil {
 			for _, path := range call.Media.Paths {
 				track := s.Tracks[reading.tracks[carrier{flow: path.Flow}]]
@@ -109,7 +110,7 @@ func Take(trace *decode.Trace, visit func(*correlate.Call, *Call)) *Survey {
 		}
 		visit(call, c)
 	}
-	slices.SortFunc(s.Calls, func(a, b *Call) int { return cmp.Compare(a.order, b.order) })
+	slices.SortFunc(s.Calls, func(a, b *Call) int { return cmp.Compare(a.Order, b.Order) })
 	for i, c := range s.Calls {
 		c.Number = i + 1
 	}

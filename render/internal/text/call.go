@@ -83,21 +83,14 @@ func describeParties(call *model.Call) string {
 	return strings.Join(parts, "; ")
 }
 
-func span(value *model.Millis) string {
-	if value == nil {
-		return ""
-	}
-	return timeline.Span(value.Duration())
-}
-
 func (p *Page) relays(call *model.Call) {
 	var rows [][]string
 	known := false
 	for _, relay := range call.Relays {
 		known = known || relay.Contacted || relay.ClientLatency != nil || relay.PeerLatency != nil
 		rows = append(rows, []string{
-			p.Paint(Plain, Clip(relay.Name, 16)), relay.Address, call.RelayState(relay), span(relay.RoundTrip),
-			span(relay.ClientLatency), span(relay.PeerLatency), relay.JoinedBy,
+			p.Paint(Plain, Clip(relay.Name, 16)), relay.Address, call.RelayState(relay), model.Span(relay.RoundTrip),
+			model.Span(relay.ClientLatency), model.Span(relay.PeerLatency), relay.JoinedBy,
 		})
 	}
 	if known {
@@ -111,8 +104,8 @@ func (p *Page) streams(call *model.Call) {
 	for _, s := range call.Streams {
 		row := []string{
 			s.Direction + " " + s.Kind, strconv.FormatUint(uint64(s.SSRC), 10), senderOf(call, s), strconv.Itoa(s.Packets),
-			strconv.Itoa(s.Lost), optional(s.Duplicates), optional(s.Reordered), span(&s.Jitter),
-			fmt.Sprintf("%.0f", float64(s.BitRate)/1000), span(&s.LongestGap), "",
+			strconv.Itoa(s.Lost), model.Optional(s.Duplicates), model.Optional(s.Reordered), model.Span(&s.Jitter),
+			fmt.Sprintf("%.0f", float64(s.BitRate)/1000), model.Span(&s.LongestGap), "",
 		}
 		if s.Reconstructed {
 			row[4], row[7] = "", ""
@@ -129,13 +122,6 @@ func (p *Page) streams(call *model.Call) {
 		p.Line()
 		p.Table("  ", []string{"STREAM", "SSRC", "FROM", "PKTS", "LOST", "DUP", "LATE", "JITTER", "KBIT/S", "MAX GAP", "TAGS"}, rows)
 	}
-}
-
-func optional(n int) string {
-	if n == 0 {
-		return ""
-	}
-	return strconv.Itoa(n)
 }
 
 func senderOf(call *model.Call, s model.Stream) string {

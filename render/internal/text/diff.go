@@ -173,7 +173,7 @@ func halfRow(call *model.Call, event *model.Event, width int) string {
 		return ""
 	}
 	place := " " + event.At[0].String()
-	step := fmt.Sprintf("%7s  %s", strings.TrimSuffix(model.Offset(event.Offset, 3), " s"), model.Printable(call.Arrow(event)))
+	step := fmt.Sprintf("%7s  %s", event.Seconds(), model.Printable(call.Arrow(event)))
 	return Pad(Clip(step, width-len(place)), width-len(place)) + place
 }
 

@@ -59,15 +59,11 @@ func newGrid(call *model.Call, rows []model.Row) *grid {
 		g.lanes, g.titles = append(g.lanes, column), append(g.titles, title)
 	}
 	for _, row := range rows {
-		g.time = max(g.time, len(offsetOf(row.Event)))
+		g.time = max(g.time, len(row.Event.Seconds()))
 		g.place = max(g.place, len(g.placeOf(row.Event)))
 		g.reply = max(g.reply, len(call.Reply(row)))
 	}
 	return g
-}
-
-func offsetOf(event *model.Event) string {
-	return strings.TrimSuffix(model.Offset(event.Offset, 3), " s")
 }
 
 // placeOf gives a bare number when the ladder is of frames or lines alone, and marks lines with L among frames.
@@ -198,7 +194,7 @@ func (p *Page) row(g *grid, row model.Row) {
 		}
 	}
 	before, label, after := g.arrow(row)
-	left := p.Paint(Dim, g.margin(offsetOf(event), g.placeOf(event))) +
+	left := p.Paint(Dim, g.margin(event.Seconds(), g.placeOf(event))) +
 		p.Paint(arrowStyle, before) + p.Paint(labelStyle, label) + p.Paint(arrowStyle, after)
 	for _, remarks := range g.remarks(row) {
 		line := []string{left, " "}
