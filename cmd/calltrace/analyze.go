@@ -55,7 +55,7 @@ Exit status: 0 done; 1 a finding at or above --fail-on; 2 bad usage or an unread
 	formatFlag(cmd, &f.report.Format, render.ReportFormats())
 	flags := cmd.Flags()
 	flags.BoolVarP(&f.report.Verbose, "verbose", "v", false, "unfold the timeline and show stanzas as XML")
-	flags.BoolVar(&f.report.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins")
+	flags.BoolVar(&f.report.Redact, "redact", false, redactUsage)
 	flags.BoolVar(&f.each, "each", false, "treat each file as its own trace, on all cores; folders are walked")
 	flags.StringVar(&f.call, "call", "", "report only the call whose call-id starts with `ID`, or whose number is '#2'")
 	flags.StringVar(&f.failOn, "fail-on", "", "exit 1 on a finding of `SEVERITY` or worse: error or warning")

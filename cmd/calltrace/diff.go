@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"os"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -45,7 +44,7 @@ or a folder with one trace or with several runs.`,
 	formatFlag(cmd, &f.diff.Format, render.DiffFormats())
 	flags, limits, usual := cmd.Flags(), &f.diff.Thresholds, timeline.DefaultThresholds()
 	flags.BoolVarP(&f.diff.Verbose, "verbose", "v", false, "unfold the timelines and show every measure")
-	flags.BoolVar(&f.diff.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins")
+	flags.BoolVar(&f.diff.Redact, "redact", false, redactUsage)
 	flags.DurationVar(&limits.Time, "time-threshold", usual.Time, "a set-up time must move by more than this")
 	flags.DurationVar(&limits.Jitter, "jitter-threshold", usual.Jitter, "jitter must move by more than this")
 	flags.Float64Var(&limits.Loss, "loss-threshold", usual.Loss, "loss must move by more than these percentage `POINTS`")
@@ -86,7 +85,7 @@ func (f *diffFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	}
 	verdict, err := diff.Finish()
 	// A regression must fail a job even when its output goes to `head`.
-	if verdict == "regressed" && (err == nil || errors.Is(err, syscall.EPIPE)) {
+	if verdict == "regressed" && (err == nil || isClosedPipe(err)) {
 		return exitFindings
 	}
 	return err

@@ -35,7 +35,7 @@ It never prints a key, a token, an <enc> body or a stanza that has nothing to do
 	formatFlag(cmd, &f.Format, []string{"text", "ndjson"})
 	flags := cmd.Flags()
 	flags.BoolVarP(&f.Verbose, "verbose", "v", false, "show the layers and fields of each frame")
-	flags.BoolVar(&f.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins")
+	flags.BoolVar(&f.Redact, "redact", false, redactUsage)
 	flags.StringVar(&f.Call, "call", "", "print only the call whose call-id starts with `ID`, or whose number is '#2'")
 	flags.StringSliceVar(&f.Kinds, "kind", nil, "print only frames of this `KIND`: "+strings.Join(render.DissectKinds(), ", "))
 	flags.StringVar(&f.Frames, "frames", "", "print only these frames or lines, a `LIST` such as 10-20,41,100-")

@@ -36,7 +36,7 @@ func newExtract() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "write to `FILE`, a .pcapng or a .jsonl")
 	flags.StringVar(&f.Call, "call", "", "the call whose call-id starts with `ID`, or whose number is '#2' (default: the only one)")
-	flags.BoolVar(&f.Redact, "redact", false, "replace phone numbers, LIDs, names and addresses with stand-ins (.jsonl only)")
+	flags.BoolVar(&f.Redact, "redact", false, redactUsage+" (.jsonl only)")
 	// This fails only for a flag that does not exist.
 	_ = cmd.MarkFlagFilename("output", "pcapng", "jsonl")
 	return cmd

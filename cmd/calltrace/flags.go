@@ -16,6 +16,8 @@ import (
 	"github.com/calltrace/calltrace/rules"
 )
 
+const redactUsage = "replace phone numbers, LIDs, names and addresses with stand-ins"
+
 // inputFlags say how to read a trace. Every command that reads one has them.
 type inputFlags struct {
 	keyLogs   []string

@@ -1,7 +1,6 @@
 package synth
 
 import (
-	"encoding/binary"
 	"slices"
 	"time"
 
@@ -26,7 +25,7 @@ type tcpConn struct {
 
 func dialTCP(w *World, f flow, rtt time.Duration) *tcpConn {
 	c := &tcpConn{world: w, flow: f, rtt: rtt, next: [2]uint32{w.rand.Uint32(), w.rand.Uint32()}}
-	options := []layers.TCPOption{{OptionType: layers.TCPOptionKindMSS, OptionData: binary.BigEndian.AppendUint16(nil, maxSegment)}}
+	options := []layers.TCPOption{{OptionType: layers.TCPOptionKindMSS, OptionData: u16(maxSegment)}}
 	c.segment(up, layers.TCP{SYN: true, Options: options}, nil)
 	w.suspend(rtt)
 	c.received[up] = c.next[up]
