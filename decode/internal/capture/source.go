@@ -74,7 +74,7 @@ func (s *source) Finish() {
 	if s.snapped > 0 && !s.decoder.notedSnap {
 		s.decoder.notedSnap = true
 		s.decoder.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: s.name}, Text: fmt.Sprintf(
-			"a snap length of %d bytes cut %s, which cannot be decrypted or verified; capture with -s 0", s.snapLength, count(s.snapped, "frame"))})
+			"a snap length of %d bytes cut %s, which cannot be decrypted or verified; capture with -s 0", s.snapLength, event.Count(s.snapped, "frame"))})
 	}
 	if s.skipped > maxNotes {
 		s.noteDamage(fmt.Sprintf("%d more blocks are skipped", s.skipped-maxNotes))
@@ -95,19 +95,12 @@ func (s *source) Describe() event.Input {
 		if s.callDatagrams > 0 {
 			share = fmt.Sprint(s.callDatagrams)
 		}
-		input.Holds = append(input.Holds, fmt.Sprintf("%s, %s of a WhatsApp call", count(s.datagrams, "UDP datagram"), share))
+		input.Holds = append(input.Holds, fmt.Sprintf("%s, %s of a WhatsApp call", event.Count(s.datagrams, "UDP datagram"), share))
 	}
 	if s.others > 0 {
-		input.Holds = append(input.Holds, count(s.others, "frame")+" with no TCP segment or whole UDP datagram")
+		input.Holds = append(input.Holds, event.Count(s.others, "frame")+" with no TCP segment or whole UDP datagram")
 	}
 	return input
-}
-
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 func (s *source) readSecrets(keyLog []byte) {

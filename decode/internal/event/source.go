@@ -1,6 +1,9 @@
 package event
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // A Sink receives what a Source finds.
 type Sink interface {
@@ -80,4 +83,12 @@ func (n Note) String() string {
 		text = n.At.Input + ": " + text
 	}
 	return text
+}
+
+// Count formats a number with its noun, for a Note or an Input: "1 frame", "2 frames".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
 }

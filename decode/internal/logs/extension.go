@@ -76,7 +76,7 @@ func (b *browser) checkSequence(s *source, r record, fields jsonscan.Members) {
 	}
 	previous, known := b.sequences.get(page)
 	if lost := int(sequence - previous - 1); known && lost > 0 {
-		reason := fmt.Sprintf("the extension dropped %s", count(lost, "record"))
+		reason := fmt.Sprintf("the extension dropped %s", event.Count(lost, "record"))
 		s.damage(r.line, reason+" before this one; keep its collector running")
 		s.gap(r, reason)
 	}

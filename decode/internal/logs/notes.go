@@ -24,7 +24,7 @@ func (s *source) note(kind event.NoteKind, line int, text string) {
 // advise says what the log as a whole lacks.
 func (s *source) advise() {
 	if more := s.damaged - maxDamageNotes; more > 0 {
-		s.note(event.Damage, 0, count(more, "more line")+" could not be read in full")
+		s.note(event.Damage, 0, event.Count(more, "more line")+" could not be read in full")
 	}
 	known := cmp.Or(s.format, s.suspected)
 	group := s.opts.Group
@@ -56,11 +56,4 @@ func (s *source) adviseOnDirections() {
 			s.note(event.Advice, 0, fmt.Sprintf("the log shows no %s stanza, so replies cannot be checked; if it was filtered, give the whole log", dir.Reverse()))
 		}
 	}
-}
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }

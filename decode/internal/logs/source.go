@@ -139,10 +139,10 @@ func (s *source) Describe() event.Input {
 	}
 	input.Kind, input.Format = "log", known.name
 	if s.stanzas > 0 {
-		input.Holds = append(input.Holds, count(s.stanzas, "stanza"))
+		input.Holds = append(input.Holds, event.Count(s.stanzas, "stanza"))
 	}
 	if s.packets > 0 {
-		input.Holds = append(input.Holds, count(s.packets, "packet"))
+		input.Holds = append(input.Holds, event.Count(s.packets, "packet"))
 	}
 	return input
 }

@@ -91,13 +91,13 @@ func (d *Decoder) summarise() {
 			detail = "their TLS secrets are missing or wrong"
 		}
 		d.note(event.LockedSignalling, t.firstLocked.At, fmt.Sprintf("no WhatsApp connection was found, but %s stayed encrypted and may hold one: %s; %s",
-			count(t.lockedTLS, "TLS connection"), detail, seeDocs))
+			event.Count(t.lockedTLS, "TLS connection"), detail, seeDocs))
 	}
 	for kind, n := range t.notes {
 		if n > maxNotes {
-			text := count(n-maxNotes, "more note") + " of this kind about signalling connections, not shown"
+			text := event.Count(n-maxNotes, "more note") + " of this kind about signalling connections, not shown"
 			if event.NoteKind(kind) == event.LockedSignalling {
-				text = "keys are missing or wrong for " + count(n-maxNotes, "more WhatsApp connection") + "; " + seeDocs
+				text = "keys are missing or wrong for " + event.Count(n-maxNotes, "more WhatsApp connection") + "; " + seeDocs
 			}
 			d.sink.Note(event.Note{Kind: event.NoteKind(kind), At: event.Location{Input: t.input}, Text: text})
 		}
@@ -114,24 +114,17 @@ func (d *Decoder) Holds() (phrases []string) {
 		} else if t.clear > 0 {
 			state += fmt.Sprintf(", %d not encrypted", t.clear)
 		}
-		phrases = append(phrases, count(t.whatsApp, "WhatsApp connection")+" ("+state+")")
+		phrases = append(phrases, event.Count(t.whatsApp, "WhatsApp connection")+" ("+state+")")
 	}
 	add := func(n int, noun string) {
 		if len(phrases) > 0 {
 			noun = "other " + noun
 		}
 		if n > 0 {
-			phrases = append(phrases, count(n, noun))
+			phrases = append(phrases, event.Count(n, noun))
 		}
 	}
 	add(t.tls, "TLS connection")
 	add(t.all-t.whatsApp-t.tls, "TCP connection")
 	return phrases
-}
-
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
