@@ -100,7 +100,7 @@ func relayNoResponse(p *pass) {
 	if first.Allocates.Count == 0 {
 		what = "DTLS hello"
 	}
-	message := fmt.Sprintf("%s never answered this client's %s", list(slices.Compact(names), "and"), what)
+	message := fmt.Sprintf("%s never answered this client's %s", list(slices.Compact(slices.Clone(names)), "and"), what)
 	fault, severity := Unclear, Error
 	if first.Flow.Doubtful {
 		// A channel that is under way when the capture starts is recognised only by its relay block.

@@ -267,3 +267,38 @@ func TestThePeerOnTheSameMachineIsNoMistake(t *testing.T) {
 	calls, _ = analyzeInputs(t, trace.Pcap(), dtlsOnly(trace), trace.Log)
 	checkVerdicts(t, "the real mistake", calls, s.Calls)
 }
+
+func TestEachUnansweredPathNamesItsRelay(t *testing.T) {
+	trace := synth.Record(1, func(w *synth.World) {
+		client := w.NewClient(synth.WebSocket)
+		client.Connect()
+		call := client.Outgoing(w.NewAccount())
+		call.Offer()
+		w.Wait(time.Second)
+		call.PeerAccepts(0)
+		plain := synth.LinkOptions{Transport: synth.PlainUDP}
+		first, second := call.Relays[0], call.Relays[1]
+		first.Dead, second.Dead = true, true
+		call.Join(first, plain)
+		client.IPv6 = true
+		call.Join(first, plain)
+		call.Join(second, plain)
+		w.Wait(10 * time.Second)
+		call.Terminate()
+		call.StopMedia()
+		client.Disconnect()
+	})
+	calls, _ := analyzeInputs(t, trace.Pcapng())
+	finding := calls[0].finding("relay-no-response")
+	if finding == nil {
+		t.Fatalf("no relay-no-response among %+v", calls[0].Findings)
+	}
+	var got []string
+	for _, evidence := range finding.Evidence {
+		_, relay, _ := strings.Cut(evidence.Label, " to ")
+		got = append(got, relay)
+	}
+	if want := []string{"relay fra3c01, no reply", "relay fra3c01, no reply", "relay ams2c02, no reply"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
