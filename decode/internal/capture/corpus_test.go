@@ -13,19 +13,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/calltrace/calltrace/decode/internal/corpustest"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 )
 
-const corpus = "../../../../shared/corpus"
-
 // corpusFile returns a file's content with gzip undone, and skips the test if there is no corpus.
 func corpusFile(tb testing.TB, path ...string) []byte {
 	tb.Helper()
-	if _, err := os.Stat(corpus); err != nil {
-		tb.Skip("the corpus is not here")
-	}
-	name := filepath.Join(corpus, filepath.Join(path...))
+	name := filepath.Join(corpustest.Dir(tb), filepath.Join(path...))
 	data, err := os.ReadFile(name)
 	if err == nil && strings.HasSuffix(name, ".gz") {
 		var unzipped io.Reader
@@ -67,7 +63,7 @@ type truth struct {
 }
 
 func TestCorpusCalls(t *testing.T) {
-	corpusFile(t, "README.md")
+	corpus := corpustest.Dir(t)
 	for _, set := range []string{"real", "containers", "lab"} {
 		paths, _ := filepath.Glob(filepath.Join(corpus, set, "*", "truth.json"))
 		for _, path := range paths {

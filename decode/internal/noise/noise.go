@@ -74,7 +74,7 @@ func (s *Session) Open(side stream.Side, frame []byte) (plain []byte, ok bool) {
 		d.counter, d.failures = d.counter+1, 0
 		return s.plain, true
 	}
-	s.link.Effort.Begin()
+	s.link.Budget.Begin()
 	window := d.failures + 2
 	if d.adrift || d.key == nil && !d.greeted {
 		window = lostWindow
@@ -103,7 +103,7 @@ func (s *Session) decrypt(key cipher.AEAD, frame []byte, counter uint64) bool {
 }
 
 func (s *Session) try(side stream.Side, key cipher.AEAD, frame []byte, first uint64, count int) bool {
-	counter, ok := s.link.Effort.Find(first, count, len(frame), func(counter uint64) bool { return s.decrypt(key, frame, counter) })
+	counter, ok := s.link.Budget.Find(first, count, len(frame), func(counter uint64) bool { return s.decrypt(key, frame, counter) })
 	if !ok {
 		return false
 	}
@@ -135,7 +135,7 @@ func (s *Session) tryLine(side stream.Side, keys *keylog.NoiseKeys, owner stream
 func (s *Session) tryLines(side stream.Side, lines []*keylog.NoiseKeys, frame []byte, window int) bool {
 	for _, w := range stream.Windows {
 		count := min(w.Count, window-int(w.First))
-		for i := len(lines) - 1; i >= 0 && count > 0 && s.link.Effort.Key(); i-- {
+		for i := len(lines) - 1; i >= 0 && count > 0 && s.link.Budget.SpendOnKey(); i-- {
 			if s.tryLine(side, lines[i], 0, frame, w.First, count) || s.tryLine(side, lines[i], 1, frame, w.First, count) {
 				return true
 			}

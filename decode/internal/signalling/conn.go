@@ -19,15 +19,15 @@ const (
 
 // A stack is one attempt to read a connection from its start. A late key begins another.
 type stack struct {
-	conn   *conn
-	shared *Decoder
-	link   stream.Link
-	sides  [2]sniffer
-	tiers  [maxDepth + 1]tier
-	noise  *noise.Session
-	sealed [2]bool // a side has had a frame that could not be read
+	conn        *conn
+	shared      *Decoder
+	link        stream.Link
+	sides       [2]sniffer
+	tiers       [maxDepth + 1]tier
+	noise       *noise.Session
+	undecrypted [2]bool // a side has had a frame that could not be read
 
-	signed     bool // the bytes are WhatsApp's
+	isWhatsApp bool // the bytes are WhatsApp's
 	chatPath   bool // the WebSocket's path is, though other chats use it too
 	foreign    bool
 	obsolete   bool
@@ -44,7 +44,7 @@ func (s *stack) lock() *stream.Lock {
 }
 
 func (s *stack) recognised() bool {
-	return s.signed || s.lock() != nil && (s.chatPath || isSignallingHost(s.link.Host))
+	return s.isWhatsApp || s.lock() != nil && (s.chatPath || isSignallingHost(s.link.Host))
 }
 
 // A gap is one that has been found, and is emitted if the connection proves to be WhatsApp's.
@@ -76,7 +76,7 @@ type conn struct {
 
 func (c *conn) newStack() {
 	s := &stack{conn: c, shared: c.decoder}
-	s.link = stream.Link{Reporter: c, Keys: c.decoder.keys, Effort: stream.NewEffort(&c.decoder.reserve)}
+	s.link = stream.Link{Reporter: c, Keys: c.decoder.keys, Budget: stream.NewBudget(&c.decoder.reserve)}
 	if c.flow.dialled {
 		s.link.Orient(c.flow.dialler)
 	}
@@ -121,7 +121,7 @@ func (c *conn) apply(e entry) {
 			reader.Lost()
 		}
 		c.spoke[e.side] = true
-		s.link.Effort.Earn(len(e.data))
+		s.link.Budget.Refill(len(e.data))
 		reader.Write(e.data)
 	}
 	if lock := s.lock(); lock != nil && s.recognised() {
@@ -153,7 +153,7 @@ func (c *conn) openGap(side stream.Side, g gap) {
 
 // Damage implements stream.Reporter. What follows from an earlier gap is not noted again.
 func (c *conn) Damage(side stream.Side, reason string) {
-	if c.stack.signed && !c.inGap[side] && c.unemitted[side].reason == "" {
+	if c.stack.isWhatsApp && !c.inGap[side] && c.unemitted[side].reason == "" {
 		c.decoder.note(event.Damage, c.mark.At, fmt.Sprintf("on the connection %s, %s; it is skipped", c, reason))
 	}
 	c.openGap(side, gap{reason, c.mark, true})
@@ -179,7 +179,7 @@ func (c *conn) emit(e event.Event, at tcpstream.Mark) {
 // stanza emits a stanza. The node is nil if it was not parsed.
 func (c *conn) stanza(side stream.Side, node *event.Node) {
 	s := c.stack
-	s.signed = true
+	s.isWhatsApp = true
 	c.announce(node, side)
 	if !c.readable || len(c.public.KeyLines) != len(s.link.KeyLines) {
 		c.describe()
@@ -270,7 +270,7 @@ func (c *conn) end(closed bool) {
 	if c.stack == nil {
 		return
 	}
-	if c.stack.signed && !c.stopped() && c.unemitted != [2]gap{} {
+	if c.stack.isWhatsApp && !c.stopped() && c.unemitted != [2]gap{} {
 		c.announce(nil, 0)
 	}
 	if c.public == nil {

@@ -29,7 +29,7 @@ func frameSize(p []byte, width int) int {
 
 // lengthWidth returns the width of the length that p begins with, if a node or a handshake follows it, or 0.
 // WhatsApp's is three bytes, but a tap may use four.
-func lengthWidth(p []byte, adrift bool) int {
+func lengthWidth(p []byte, midstream bool) int {
 	const maxFirstFrame = 256 << 10
 	for _, width := range [...]int{frameLengthWidth, 4} {
 		if len(p) < width+wabinary.SniffLength {
@@ -40,7 +40,7 @@ func lengthWidth(p []byte, adrift bool) int {
 			continue
 		}
 		// In mid-stream, a 3-byte length and ciphertext can look like a 4-byte length and a node.
-		if adrift && width != frameLengthWidth && size > len(p) {
+		if midstream && width != frameLengthWidth && size > len(p) {
 			continue
 		}
 		if wabinary.Begins(body) || width == frameLengthWidth && p[0] == 0 && noise.BeginsHandshake(body[0]) && (body[2] == 0x0a || body[1] > 0x7f) {
@@ -134,7 +134,7 @@ func (f *frames) read(body []byte) bool {
 	case f.clear:
 		return false
 	case s.noise.Handshake(f.side, body):
-		s.signed = true
+		s.isWhatsApp = true
 		return true
 	default:
 		var ok bool
@@ -142,8 +142,8 @@ func (f *frames) read(body []byte) bool {
 			return false
 		}
 		if !opened {
-			s.signed, s.link.Layers[stream.Noise] = true, s.noise.Name()
-			if other := f.side.Other(); s.sealed[other] && s.link.Locks[other] != nil {
+			s.isWhatsApp, s.link.Layers[stream.Noise] = true, s.noise.Name()
+			if other := f.side.Other(); s.undecrypted[other] && s.link.Locks[other] != nil {
 				s.link.Locks[other] = s.noise.Lock(other) // the line is right, so one of its keys is not
 			}
 		}
@@ -158,10 +158,10 @@ func (f *frames) lock() {
 	if f.failures++; f.failures <= sureFrames {
 		s.link.Locks[f.side] = s.noise.Lock(f.side)
 	}
-	s.sealed[f.side] = true
+	s.undecrypted[f.side] = true
 	switch ends := s.conn.flow.ends; {
 	case f.failures >= sureFrames && (ends[0].Port() == chatPort || ends[1].Port() == chatPort):
-		s.signed = true
+		s.isWhatsApp = true
 	case f.failures >= maxUnprovenFrames && !s.recognised():
 		s.foreign = true
 	}

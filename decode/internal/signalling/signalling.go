@@ -82,7 +82,7 @@ type Decoder struct {
 	recent  [classes]list.List // of flows, the longest idle first
 	watched list.List          // the flows that have a hole, half a close or a silent side
 	held    int
-	reserve int // see stream.Effort
+	reserve int // see stream.Budget
 
 	journals, unknownJournals shelf
 	tally                     tally

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/calltrace/calltrace/decode/internal/corpustest"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/signalling"
@@ -319,7 +320,7 @@ func TestCrowdDoesNotPushWhatsAppOut(t *testing.T) {
 }
 
 func TestCorpus(t *testing.T) {
-	captures := must(filepath.Glob(filepath.Join(tcptest.Corpus(t), "l*", "*", "capture.pcap*")))
+	captures := must(filepath.Glob(filepath.Join(corpustest.Dir(t), "l*", "*", "capture.pcap*")))
 	if len(captures) == 0 {
 		t.Fatal("no captures")
 	}

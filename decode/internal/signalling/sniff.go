@@ -15,9 +15,9 @@ import (
 const (
 	// maxDepth is how many carriers can lie inside one another: TLS to a proxy, TLS, WebSocket.
 	maxDepth = 3
-	// A side is not WhatsApp's after maxStrayWrites that show no protocol, or maxAdriftWrites when its start is missing.
-	maxStrayWrites  = 4
-	maxAdriftWrites = 64
+	// A side is not WhatsApp's after maxStrayWrites that show no protocol, or maxMidstreamWrites when its start is missing.
+	maxStrayWrites     = 4
+	maxMidstreamWrites = 64
 	// sniffLength is enough to tell every protocol that has no preamble.
 	sniffLength = 8
 )
@@ -49,11 +49,11 @@ type sniffer struct {
 	depth    int
 	messages bool // each Write is a WebSocket message
 
-	next   stream.Receiver
-	head   []byte
-	adrift bool // bytes before head are missing
-	strays int
-	socks  preamble.SOCKS
+	next      stream.Receiver
+	head      []byte
+	midstream bool // bytes before head are missing
+	strays    int
+	socks     preamble.SOCKS
 }
 
 func (s *sniffer) Pending() bool { return len(s.head) > 0 || s.next != nil && s.next.Pending() }
@@ -64,7 +64,7 @@ func (s *sniffer) Lost() {
 		return
 	}
 	s.keep(nil)
-	s.adrift = true
+	s.midstream = true
 }
 
 func (s *sniffer) keep(p []byte) {
@@ -109,7 +109,7 @@ func (s *sniffer) passPreamble(p []byte) int {
 	if size == stream.Invalid && !s.messages {
 		size, read = s.measureHTTP(p), s.readHTTP
 	}
-	if size == stream.Invalid && s.depth == 0 && !s.adrift {
+	if size == stream.Invalid && s.depth == 0 && !s.midstream {
 		if s.link.Oriented() {
 			s.socks.Server = s.link.Direction(s.side) == event.Received
 		}
@@ -121,13 +121,13 @@ func (s *sniffer) passPreamble(p []byte) int {
 	case size == stream.NeedMore, size > len(p):
 		return stream.NeedMore
 	}
-	s.adrift = false
+	s.midstream = false
 	read(p[:size])
 	return size
 }
 
 func (s *sniffer) recognise(client stream.Side) {
-	s.signed, s.link.Opening = true, true
+	s.isWhatsApp, s.link.Opening = true, true
 	s.link.Orient(client)
 }
 
@@ -184,7 +184,7 @@ func (s *sniffer) readHTTP(p []byte) {
 // identify looks for a protocol at the start of p. It returns how many bytes to pass over.
 func (s *sniffer) identify(p []byte) int {
 	tier := &s.tiers[s.depth]
-	width := lengthWidth(p, s.adrift)
+	width := lengthWidth(p, s.midstream)
 	switch {
 	case !s.messages && tlsstream.Begins(p):
 		s.handOver(overTLS)
@@ -193,21 +193,21 @@ func (s *sniffer) identify(p []byte) int {
 	case width > 0:
 		tier.width = width
 		s.handOver(framed)
-	case beginsXML(p, s.adrift):
+	case beginsXML(p, s.midstream):
 		s.handOver(xmlText)
-	case len(p) < sniffLength, len(p) < 4*sniffLength && !s.adrift && mayBeginXML(p):
+	case len(p) < sniffLength, len(p) < 4*sniffLength && !s.midstream && mayBeginXML(p):
 		return stream.NeedMore
-	case tier.protocol != unknown && (s.adrift || tier.protocol == framed):
+	case tier.protocol != unknown && (s.midstream || tier.protocol == framed):
 		s.handOver(tier.protocol)
-		if s.adrift {
+		if s.midstream {
 			s.next.Lost()
 		}
-	case !s.messages && s.adrift && websocket.Frames(p):
+	case !s.messages && s.midstream && websocket.Frames(p):
 		s.handOver(overWebSocket)
-	case s.adrift && wholeFrames(p), s.signed && !s.adrift && p[0] == 0:
+	case s.midstream && wholeFrames(p), s.isWhatsApp && !s.midstream && p[0] == 0:
 		tier.width = frameLengthWidth
 		s.handOver(framed)
-	case s.adrift && holdsStanza(p):
+	case s.midstream && holdsStanza(p):
 		s.handOver(xmlText)
 		s.next.Lost()
 	default:
@@ -220,7 +220,7 @@ func (s *sniffer) identify(p []byte) int {
 func (s *sniffer) stray() {
 	s.strays++
 	s.link.Gap(s.side, "some bytes are in no known format")
-	if !s.signed && (s.strays >= maxAdriftWrites || s.strays >= maxStrayWrites && !s.adrift) {
+	if !s.isWhatsApp && (s.strays >= maxMidstreamWrites || s.strays >= maxStrayWrites && !s.midstream) {
 		s.foreign = true
 	}
 }
@@ -239,7 +239,7 @@ func (s *sniffer) handOver(found protocol) {
 	case s.depth == maxDepth:
 		s.next, s.foreign = nodes{s.stack, s.side}, true
 	case found == overWebSocket:
-		inner.adrift = s.adrift
+		inner.midstream = s.midstream
 		s.next = websocket.NewReader(&s.link, s.side, &s.shared.inflater, inner)
 	default:
 		if tier.tls == nil {

@@ -40,13 +40,13 @@ func afterPrefix(p []byte) []byte {
 }
 
 // beginsXML reports whether p starts with an element. Where p may start inside one, it must be a stanza.
-func beginsXML(p []byte, adrift bool) bool {
+func beginsXML(p []byte, midstream bool) bool {
 	text := afterPrefix(p)
 	if bytes.HasPrefix(text, []byte("<?xml")) || bytes.HasPrefix(text, []byte("<!--")) {
 		return true
 	}
 	tag := stanzatext.Tag(text)
-	return len(text) > 1+len(tag) && (isStanzaTag(tag) || len(tag) > 0 && !adrift && len(text) == len(p))
+	return len(text) > 1+len(tag) && (isStanzaTag(tag) || len(tag) > 0 && !midstream && len(text) == len(p))
 }
 
 // mayBeginXML reports whether more bytes could make beginsXML true.
@@ -90,7 +90,7 @@ func (x *xmlStream) Lost() {
 }
 
 func (x *xmlStream) Write(p []byte) {
-	if x.unproven += len(p); !x.signed && x.unproven > maxUnprovenXML+len(p) {
+	if x.unproven += len(p); !x.isWhatsApp && x.unproven > maxUnprovenXML+len(p) {
 		x.foreign = true
 		return
 	}
@@ -121,10 +121,10 @@ func (x *xmlStream) mayBeWhole(held int) bool {
 	if bytes.IndexByte(x.text[held:], '>') < 0 {
 		return false
 	}
-	x.link.Effort.Begin()
+	x.link.Budget.Begin()
 	closing := "</" + string(stanzatext.Tag(x.text[:eagerParse]))
 	likely := bytes.Contains(x.text[max(0, held-len(closing)-sniffLength):], []byte(closing)) || held < 8*eagerParse
-	return likely && x.link.Effort.Trial(len(x.text))
+	return likely && x.link.Budget.Spend(len(x.text))
 }
 
 // read takes what text begins with and returns its size, or 0 if it is unfinished.
@@ -157,7 +157,7 @@ func (x *xmlStream) read(text []byte) int {
 		return 0
 	}
 	x.hunting = false
-	if x.signed = x.signed || isWhatsApp(node); x.signed {
+	if x.isWhatsApp = x.isWhatsApp || isWhatsApp(node); x.isWhatsApp {
 		x.link.Layers[stream.Encoding] = "XML"
 		x.conn.stanza(x.side, node)
 	}

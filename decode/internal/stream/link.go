@@ -58,7 +58,7 @@ type Lock struct {
 type Link struct {
 	Reporter
 	Keys   *keylog.Log
-	Effort Effort
+	Budget Budget
 
 	Layers   [levels]string
 	KeyLines []string

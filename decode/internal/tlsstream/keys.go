@@ -77,7 +77,7 @@ func (s *Session) try(record []byte, skip uint64, count int, keys ...*key) (foun
 			found.kind, found.plain, ok = k.open(s.plain[:], record, seq)
 			return ok
 		}
-		if seq, ok := s.link.Effort.Find(k.seq+skip, count, len(record), open); ok {
+		if seq, ok := s.link.Budget.Find(k.seq+skip, count, len(record), open); ok {
 			found.key, found.seq = k, seq
 			break
 		}
@@ -85,7 +85,7 @@ func (s *Session) try(record []byte, skip uint64, count int, keys ...*key) (foun
 	return found
 }
 
-// tryNearFirst widens the search by steps, so that a wrong key cannot use up the effort before the right one is tried.
+// tryNearFirst widens the search by steps, so that a wrong key cannot use up the budget before the right one is tried.
 func (s *Session) tryNearFirst(record []byte, window int, keys ...*key) (found opened) {
 	for skip, count := 0, 1; skip < window && found.key == nil; skip, count = skip+count, 4*count {
 		found = s.try(record, uint64(skip), min(count, window-skip), keys...)
@@ -135,7 +135,7 @@ func (r *Reader) search(record []byte) opened {
 	link.Keys.Refresh()
 	randoms := link.Keys.ClientRandoms()
 	for _, window := range windows {
-		for i := len(randoms) - 1; i >= 0 && link.Effort.Key(); i-- {
+		for i := len(randoms) - 1; i >= 0 && link.Budget.SpendOnKey(); i-- {
 			for dir := range event.Direction(2) {
 				if link.Oriented() && dir != link.Direction(r.side) {
 					continue

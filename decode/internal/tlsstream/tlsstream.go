@@ -141,7 +141,7 @@ func (r *Reader) Take(record []byte) {
 
 func (r *Reader) decrypt(record []byte) {
 	link := r.session.link
-	link.Effort.Begin()
+	link.Budget.Begin()
 	r.session.plain = scratch.Get().(*[maxRecord]byte)
 	defer scratch.Put(r.session.plain)
 	found := r.open(record)

@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/crypto/hkdf"
 
+	"github.com/calltrace/calltrace/decode/internal/corpustest"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/stream"
@@ -32,7 +33,7 @@ type tap struct {
 
 func newTap(keys *keylog.Log) *tap {
 	t := &tap{}
-	t.link = stream.Link{Reporter: t, Keys: keys, Effort: stream.NewEffort(new(stream.TraceReserve))}
+	t.link = stream.Link{Reporter: t, Keys: keys, Budget: stream.NewBudget(new(stream.TraceReserve))}
 	session := NewSession(&t.link)
 	t.readers = [2]*Reader{session.NewReader(0, t), session.NewReader(1, t)}
 	return t
@@ -48,7 +49,7 @@ func (t *tap) Missing(stream.Side, string, tcpstream.Mark)       {}
 func (t *tap) Skip(side stream.Side, _ tcpstream.Mark)           { t.readers[side].Lost() }
 
 func TestCorpus(t *testing.T) {
-	dir := filepath.Join(tcptest.Corpus(t), "formats")
+	dir := filepath.Join(corpustest.Dir(t), "formats")
 	for _, c := range []struct {
 		capture, keys, text string
 		connections         int

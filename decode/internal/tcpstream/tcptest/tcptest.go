@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -21,15 +20,6 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/stream"
 	"github.com/calltrace/calltrace/decode/internal/tcpstream"
 )
-
-// Corpus returns the folder of the corpus, for a package in decode/internal, or skips the test.
-func Corpus(t testing.TB) string {
-	dir := filepath.FromSlash("../../../../shared/corpus")
-	if _, err := os.Stat(dir); err != nil {
-		t.Skip("the corpus is absent")
-	}
-	return dir
-}
 
 // Read returns the TCP segments of a pcap or pcapng file.
 func Read(t testing.TB, path string) (segments []tcpstream.Segment) {
