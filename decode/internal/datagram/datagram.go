@@ -52,12 +52,7 @@ func Distinctive(data []byte) bool {
 	if !rtp.IsRTP(data) {
 		return string(data) == healthRequest
 	}
-	// Random bytes meet one of the profiles about once in a million datagrams, so the rest of
-	// the header has to fit too: no padding or CSRCs, and a short extension.
-	const plainWithExtension, maxExtensionWords = 0x90, 16
-	profile, _ := rtp.Extension(data)
-	return (profile == rtp.Profile || profile == rtp.OldProfile) &&
-		data[0] == plainWithExtension && data[14] == 0 && data[15] <= maxExtensionWords
+	return rtp.HasOwnExtension(data)
 }
 
 // forwardingSize returns the length of the header that a relay puts before another

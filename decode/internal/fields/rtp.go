@@ -38,21 +38,23 @@ func rtpLayer(p *event.Packet, mask event.Mask) (string, Field) {
 	}
 	fields = append(fields, flag("marker", h.Marker), flag("silence", h.Silence))
 	if rtp.IsRTP(p.Data) {
-		if profile, body := rtp.Extension(p.Data); profile != 0 {
-			fields = append(fields, extension(profile, body))
+		if found := rtp.ParseExtension(p.Data); found.Profile != 0 {
+			fields = append(fields, extension(found))
 		}
 	}
 	return summary, Field{Name: "RTP", Fields: fields}
 }
 
-func extension(profile uint16, body []byte) Field {
+func extension(found rtp.Extension) Field {
 	const standardProfile = 0xbede
-	field := Field{Name: "extension", Fields: []Field{code("profile", profile), number("size", len(body))}}
+	profile := found.Profile
+	field := Field{Name: "extension", Fields: []Field{code("profile", profile), number("size", found.Size)}}
 	if profile != rtp.Profile && profile != standardProfile {
 		return field
 	}
 	elements := Field{Name: "elements", List: true}
-	for id, value := range rtp.Elements(body) {
+	for _, e := range found.Elements {
+		id, value := e.ID, e.Value
 		// The known elements have up to four bytes. A longer one could be anything.
 		const longest = 4
 		element := Field{Name: "unknown", Fields: []Field{number("id", id), number("size", len(value))}}

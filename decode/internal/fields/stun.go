@@ -1,24 +1,23 @@
 package fields
 
 import (
-	"crypto/subtle"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"time"
 
+	pion "github.com/pion/stun/v2"
+
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/stun"
 )
 
 const (
-	attrMapped, attrXORPeer, attrXORMapped = 0x0001, 0x0012, 0x0020
-	attrSSRCs, attrSenderSSRC              = 0x0022, 0x4023
-	attrPriority                           = 0x0024
-	attrClock, attrReplySize               = 0x4002, 0x4007
-	attrReceivers, attrSenders             = 0x4021, 0x4025
-	attrParticipants                       = 0x805a
+	attrSSRCs, attrSenderSSRC  = 0x0022, 0x4023
+	attrClock, attrReplySize   = 0x4002, 0x4007
+	attrReceivers, attrSenders = 0x4021, 0x4025
+	attrParticipants           = 0x805a
 )
 
 func stunLayer(p *event.Packet, mask event.Mask) (string, Field) {
@@ -36,8 +35,8 @@ func stunLayer(p *event.Packet, mask event.Mask) (string, Field) {
 		fields = append(fields, number("error", h.ErrorCode).means(reason))
 	}
 	attributes := Field{Name: "attributes", List: true}
-	add := func(kind uint16, details ...Field) {
-		attribute := Field{Name: stun.AttrName(kind), Fields: append([]Field{code("type", kind)}, details...)}
+	add := func(kind pion.AttrType, details ...Field) {
+		attribute := Field{Name: stun.AttrName(kind), Fields: append([]Field{code("type", uint16(kind))}, details...)}
 		if kind == stun.AttrStreams {
 			attribute.Fields = append(attribute.Fields, announced(h.Announced, mask))
 			h = &event.STUNHeader{} // a repeated attribute does not repeat the list
@@ -45,12 +44,14 @@ func stunLayer(p *event.Packet, mask event.Mask) (string, Field) {
 		attributes.Fields = append(attributes.Fields, attribute)
 	}
 	if stun.IsMessage(p.Data) {
-		for attr := range stun.Attributes(p.Data) {
-			add(attr.Type, append([]Field{number("size", attr.Size)}, attributeValue(attr, p.Data, mask)...)...)
+		var message pion.Message
+		stun.Decode(p.Data, &message)
+		for _, attr := range message.Attributes {
+			add(attr.Type, append([]Field{number("size", attr.Length)}, attributeValue(attr, message.TransactionID, mask)...)...)
 		}
 	} else {
 		for _, kind := range p.STUN.Attrs {
-			add(kind)
+			add(pion.AttrType(kind))
 		}
 	}
 	return summary, Field{Name: "STUN", Fields: append(fields, attributes)}
@@ -74,16 +75,14 @@ func announced(streams []event.Announcement, mask event.Mask) Field {
 
 // attributeValue leaves out tokens and user names, which are credentials, and checksums, which
 // would confirm a guess of an address.
-func attributeValue(attr stun.Attribute, message []byte, mask event.Mask) []Field {
+func attributeValue(attr pion.RawAttribute, transaction [pion.TransactionIDSize]byte, mask event.Mask) []Field {
 	value := attr.Value
-	if attr.Cut() {
+	if stun.IsCut(attr) {
 		return []Field{number("captured", len(value))}
 	}
 	switch attr.Type {
-	case attrMapped:
-		return address(value, make([]byte, 16), mask)
-	case attrXORMapped, attrXORPeer, stun.AttrRelayAddress:
-		return address(value, message[4:stun.HeaderSize], mask)
+	case pion.AttrMappedAddress, pion.AttrXORMappedAddress, pion.AttrXORPeerAddress, pion.AttrXORRelayedAddress:
+		return address(attr, transaction, mask)
 	case attrSSRCs, attrSenderSSRC:
 		return ssrcList(value, mask)
 	case attrReceivers, attrSenders:
@@ -99,7 +98,7 @@ func attributeValue(attr stun.Attribute, message []byte, mask event.Mask) []Fiel
 		if len(value) == 2 {
 			return []Field{number("reply size", binary.BigEndian.Uint16(value))}
 		}
-	case attrPriority:
+	case pion.AttrPriority:
 		if len(value) == 4 {
 			return []Field{number("priority", binary.BigEndian.Uint32(value))}
 		}
@@ -111,16 +110,23 @@ func attributeValue(attr stun.Attribute, message []byte, mask event.Mask) []Fiel
 	return nil
 }
 
-// address reads a family, a port and an IP address, the last two XORed with pad.
-func address(value, pad []byte, mask event.Mask) []Field {
-	if len(value) != 8 && len(value) != 20 {
+func address(attr pion.RawAttribute, transaction [pion.TransactionIDSize]byte, mask event.Mask) []Field {
+	const ipv4Size, ipv6Size = 8, 20
+	if attr.Length != ipv4Size && attr.Length != ipv6Size { // pion does not check for a value that is too short
 		return nil
 	}
-	bytes := make([]byte, len(value)-4)
-	subtle.XORBytes(bytes, value[4:], pad)
-	ip, _ := netip.AddrFromSlice(bytes)
-	port := binary.BigEndian.Uint16(value[2:]) ^ binary.BigEndian.Uint16(pad)
-	return []Field{text("address", mask.Address(netip.AddrPortFrom(ip, port)).String())}
+	// pion finds only the first attribute of a type, so each gets a message of its own.
+	message := &pion.Message{TransactionID: transaction, Attributes: pion.Attributes{attr}}
+	var found pion.MappedAddress
+	read := (*pion.XORMappedAddress)(&found).GetFromAs
+	if attr.Type == pion.AttrMappedAddress {
+		read = found.GetFromAs
+	}
+	if read(message, attr.Type) != nil {
+		return nil
+	}
+	ip, _ := netip.AddrFromSlice(found.IP)
+	return []Field{text("address", mask.Address(netip.AddrPortFrom(ip, uint16(found.Port))).String())}
 }
 
 // ssrcList reads a count and that many SSRCs.

@@ -41,7 +41,8 @@ type partial struct {
 	intact  int                                       // where the snap length first cut
 }
 
-// A reassembler joins IPv4 and IPv6 fragments in a ring of reused buffers.
+// A reassembler joins IPv4 and IPv6 fragments in a ring of reused buffers. gopacket has nothing
+// for IPv6, and its ip4defrag allocates for each fragment.
 type reassembler struct {
 	waiting map[fragmentKey]*partial
 	ring    [maxPartials]*partial

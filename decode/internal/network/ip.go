@@ -39,25 +39,49 @@ func (d *Decoder) decodeIPv4(data []byte, size int) Content {
 	return d.decodeTransport(ip.Protocol, data, size)
 }
 
-// decodeIPv6 is written by hand: gopacket refuses the zero length that offloading leaves, and
-// allocates for extension headers.
 func (d *Decoder) decodeIPv6(data []byte, size int) Content {
 	if len(data) < ipv6HeaderSize {
 		return Other
 	}
-	if declared := int(binary.BigEndian.Uint16(data[4:])); declared != 0 {
+	ip, header := &d.ipv6, data[:ipv6HeaderSize]
+	declared := int(binary.BigEndian.Uint16(header[4:]))
+	if declared != 0 {
 		size = ipv6HeaderSize + declared
 	}
-	d.src, d.dst = netip.AddrFrom16([16]byte(data[8:])), netip.AddrFrom16([16]byte(data[24:]))
-	next := layers.IPProtocol(data[6])
-	data, size = data[ipv6HeaderSize:min(size, len(data))], size-ipv6HeaderSize
+	if declared == 0 || layers.IPProtocol(header[6]) == layers.IPProtocolIPv6HopByHop {
+		header = d.plainIPv6(header)
+	}
+	if ip.DecodeFromBytes(header, gopacket.NilDecodeFeedback) != nil {
+		return Other
+	}
+	d.src, d.dst = netip.AddrFrom16([16]byte(ip.SrcIP)), netip.AddrFrom16([16]byte(ip.DstIP))
+	return d.decodeExtensions(ip.NextHeader, data[ipv6HeaderSize:min(size, len(data))], size-ipv6HeaderSize)
+}
+
+// plainIPv6 returns a copy of a header for gopacket, which refuses the zero length that offloading
+// leaves, and allocates for hop-by-hop options. Destination options have the same layout.
+func (d *Decoder) plainIPv6(header []byte) []byte {
+	d.ipv6Copy = [ipv6HeaderSize]byte(header)
+	d.ipv6Copy[5] |= 1
+	if layers.IPProtocol(header[6]) == layers.IPProtocolIPv6HopByHop {
+		d.ipv6Copy[6] = byte(layers.IPProtocolIPv6Destination)
+	}
+	return d.ipv6Copy[:]
+}
+
+// decodeExtensions passes IPv6's extension headers. gopacket reads those of authentication and of
+// fragments only into new layers, which allocates.
+func (d *Decoder) decodeExtensions(next layers.IPProtocol, data []byte, size int) Content {
 	for joined := false; len(data) >= extensionUnit; {
-		headerSize := extensionUnit
 		switch next {
 		case layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination:
-			headerSize += int(data[1]) * extensionUnit
+			if d.extension.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
+				return Other
+			}
+			next, data, size = d.extension.NextHeader, d.extension.Payload, size-len(d.extension.Contents)
 		case layers.IPProtocolAH:
-			headerSize += int(data[1]) * 4
+			headerSize := extensionUnit + int(data[1])*4
+			next, data, size = layers.IPProtocol(data[0]), data[min(headerSize, len(data)):], size-headerSize
 		case layers.IPProtocolIPv6Fragment:
 			if joined {
 				return Other
@@ -65,15 +89,10 @@ func (d *Decoder) decodeIPv6(data []byte, size int) Content {
 			joined, next = true, layers.IPProtocol(data[0])
 			key := fragmentKey{d.src, d.dst, binary.BigEndian.Uint32(data[4:]), next}
 			position := int(binary.BigEndian.Uint16(data[2:]))
-			data, size = d.fragments.add(key, fragment{position &^ 7, size - headerSize, data[headerSize:], position&1 != 0}, d.now)
-			continue
+			data, size = d.fragments.add(key, fragment{position &^ 7, size - extensionUnit, data[extensionUnit:], position&1 != 0}, d.now)
 		default:
 			return d.decodeTransport(next, data, size)
 		}
-		if headerSize > len(data) {
-			break
-		}
-		next, data, size = layers.IPProtocol(data[0]), data[headerSize:], size-headerSize
 	}
 	return Other
 }

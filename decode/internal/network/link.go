@@ -2,6 +2,7 @@ package network
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
@@ -26,7 +27,6 @@ const (
 )
 
 const (
-	loopbackSize = 4
 	ethernetSize = 14
 	sllSize      = 16
 	sll2Size     = 20
@@ -43,20 +43,24 @@ func (d *Decoder) stripLink(linkType capfile.LinkType, data []byte) (ip []byte, 
 	}
 	switch linkType {
 	case linkEthernet:
-		if len(data) >= ethernetSize {
-			ip = d.stripTags(layers.EthernetType(binary.BigEndian.Uint16(data[12:])), data[ethernetSize:])
+		if len(data) >= ethernetSize && d.ethernet.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil {
+			ip = d.stripTags(d.ethernet.EthernetType, d.ethernet.Payload)
 		}
 	case linkSLL:
-		if len(data) >= sllSize {
-			ip = d.stripTags(layers.EthernetType(binary.BigEndian.Uint16(data[14:])), data[sllSize:])
+		// gopacket trusts the length of the address.
+		if len(data) >= sllSize && 6+int(binary.BigEndian.Uint16(data[4:])) <= min(len(data), math.MaxUint16) &&
+			d.sll.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil {
+			ip = d.stripTags(d.sll.EthernetType, d.sll.Payload)
 		}
-	case linkSLL2:
+	case linkSLL2: // gopacket has no layer for it
 		if len(data) >= sll2Size {
 			ip = d.stripTags(layers.EthernetType(binary.BigEndian.Uint16(data)), data[sll2Size:])
 		}
 	case linkNull, linkLoop:
-		// The family's number and byte order vary by system; the IP version that follows does not.
-		ip = data[min(loopbackSize, len(data)):]
+		// The family's number varies by system; the IP version that follows does not.
+		if d.loopback.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil {
+			ip = d.loopback.Payload
+		}
 	case linkRaw, linkRawBSD, linkRawOpenBSD, linkIPv4, linkIPv6:
 		ip = data
 	default:
@@ -66,6 +70,7 @@ func (d *Decoder) stripLink(linkType capfile.LinkType, data []byte) (ip []byte, 
 }
 
 // stripPKTAP removes macOS's header, which gives its own length and the link type behind it.
+// gopacket has no layer for it.
 func stripPKTAP(data []byte) (capfile.LinkType, []byte) {
 	const fixedSize = 12
 	if len(data) < fixedSize || uint64(binary.LittleEndian.Uint32(data)) > uint64(len(data)) {
@@ -85,7 +90,7 @@ func (d *Decoder) stripTags(etherType layers.EthernetType, data []byte) []byte {
 				return nil
 			}
 			etherType, data = d.vlan.Type, d.vlan.Payload
-		case layers.EthernetTypePPPoESession:
+		case layers.EthernetTypePPPoESession: // gopacket reads PPPoE and PPP only into new layers, which allocates
 			if len(data) < pppoeSize {
 				return nil
 			}

@@ -42,11 +42,19 @@ type Decoder struct {
 	// Packet is the result of the last Decode that returned UDP or TCP.
 	Packet Packet
 
+	ethernet  layers.Ethernet
+	sll       layers.LinuxSLL
+	loopback  layers.Loopback
 	vlan      layers.Dot1Q
 	ipv4      layers.IPv4
+	ipv6      layers.IPv6
+	extension layers.IPv6ExtensionSkipper
 	udp       layers.UDP
 	tcp       layers.TCP
 	fragments reassembler
+
+	// ipv6Copy holds a header that gopacket cannot be shown as it is.
+	ipv6Copy [ipv6HeaderSize]byte
 
 	src, dst netip.Addr
 	now      time.Time

@@ -3,7 +3,6 @@ package rtp
 
 import (
 	"encoding/binary"
-	"iter"
 
 	pion "github.com/pion/rtp"
 
@@ -19,10 +18,12 @@ const (
 )
 
 const (
-	fixedSize    = 12
-	rtcpSize     = 8
-	version2     = 0x80
-	extensionBit = 0x10
+	fixedSize           = 12
+	extensionHeaderSize = 4
+	rtcpSize            = 8
+	version2            = 0x80
+	markerBit           = 0x80
+	extensionBit        = 0x10
 	// probeType is in RTCP's range, but such packets only measure bandwidth and have no SSRC.
 	probeType = 199
 
@@ -50,21 +51,56 @@ func ParseRTCP(packet []byte) event.RTCPHeader {
 // A Parser reads RTP headers without allocating. The zero value is ready.
 type Parser struct {
 	header pion.Header
-	fixed  [fixedSize]byte
+	// copied is the header as pion is shown it.
+	copied []byte
 }
 
 // Parse fills header from a packet that IsRTP accepts.
 func (p *Parser) Parse(packet []byte, header *event.RTPHeader) {
-	// pion gets the fixed part alone: it refuses a packet whose extension the snap length cut.
-	p.fixed = [fixedSize]byte(packet)
-	p.fixed[0] = version2
-	_, _ = p.header.Unmarshal(p.fixed[:]) // cannot fail without CSRCs or an extension
+	audio := isAudio(packet[1] &^ markerBit)
+	profile := p.read(packet, audio)
 	header.SSRC = p.header.SSRC
 	header.Timestamp = p.header.Timestamp
 	header.Sequence = p.header.SequenceNumber
 	header.PayloadType = p.header.PayloadType
 	header.Marker = p.header.Marker
-	header.Silence = isAudio(header.PayloadType) && marksSilence(packet)
+	header.Silence = false
+	if audio && profile == Profile {
+		flags := p.header.GetExtension(frameFlagsID)
+		header.Silence = len(flags) > 0 && flags[0]&comfortNoise != 0
+	}
+}
+
+// read has pion fill p.header, and returns the profile of the extension, or 0 if none was captured whole.
+// WhatsApp's elements cost a copy, and are read only when asked for.
+func (p *Parser) read(packet []byte, elements bool) (profile uint16) {
+	profile, start, end := locateExtension(packet)
+	switch {
+	case end > len(packet):
+		// pion refuses a header that the snap length cut, so it gets the fixed part alone.
+		p.copied = append(p.copied[:0], packet[:fixedSize]...)
+		packet, profile, p.copied[0] = p.copied, 0, version2
+	case elements && profile == Profile:
+		// pion splits an extension into elements only under the standard number.
+		p.copied = append(p.copied[:0], packet[:end]...)
+		packet = p.copied
+		binary.BigEndian.PutUint16(packet[start-extensionHeaderSize:], pion.ExtensionProfileOneByte)
+	}
+	_, _ = p.header.Unmarshal(packet) // after a malformed element, all that comes before it is filled in
+	return profile
+}
+
+// locateExtension returns the profile of a packet's extension, and the bounds of its body, which
+// may lie past what was captured. The body is empty when there is no extension.
+func locateExtension(packet []byte) (profile uint16, start, end int) {
+	at := fixedSize + 4*int(packet[0]&0x0f)
+	if packet[0]&extensionBit == 0 {
+		return 0, at, at
+	}
+	if start = at + extensionHeaderSize; start > len(packet) {
+		return 0, start, start
+	}
+	return binary.BigEndian.Uint16(packet[at:]), start, start + 4*int(binary.BigEndian.Uint16(packet[at+2:]))
 }
 
 // isAudio matters because on video the comfort noise bit is part of the rotation.
@@ -72,43 +108,40 @@ func isAudio(payloadType uint8) bool {
 	return payloadType == 120 || payloadType == 121 || payloadType == 111
 }
 
-func marksSilence(packet []byte) bool {
-	profile, body := Extension(packet)
-	if profile != Profile {
-		return false
-	}
-	for id, value := range Elements(body) {
-		if id == frameFlagsID {
-			return value[0]&comfortNoise != 0
-		}
-	}
-	return false
+// HasOwnExtension reports whether a packet that IsRTP accepts has a header that only WhatsApp sends.
+// Random bytes meet one of the profiles about once in a million datagrams, so the rest of the
+// header has to fit too: no padding or CSRCs, and a short extension.
+func HasOwnExtension(packet []byte) bool {
+	const maxBodySize = 64
+	profile, start, end := locateExtension(packet)
+	return packet[0] == version2|extensionBit && (profile == Profile || profile == OldProfile) && end-start <= maxBodySize
 }
 
-// Extension returns the profile of a packet's header extension and as much of its body as was
-// captured. The packet is one that IsRTP accepts. The profile is 0 when there is no extension.
-func Extension(packet []byte) (profile uint16, body []byte) {
-	at := fixedSize + 4*int(packet[0]&0x0f)
-	if packet[0]&extensionBit == 0 || len(packet) < at+4 {
-		return 0, nil
-	}
-	end := at + 4 + 4*int(binary.BigEndian.Uint16(packet[at+2:]))
-	return binary.BigEndian.Uint16(packet[at:]), packet[at+4 : min(end, len(packet))]
+// An Extension is the header extension of one packet.
+type Extension struct {
+	// Profile is 0 when there is no extension.
+	Profile uint16
+	Size    int
+	// Elements is empty unless the profile has elements and all of them were captured.
+	Elements []Element
 }
 
-// Elements walks the ids and values in the body of an extension with Profile.
-func Elements(body []byte) iter.Seq2[uint8, []byte] {
-	return func(yield func(uint8, []byte) bool) {
-		for rest := body; len(rest) > 0; {
-			if rest[0] == 0 { // padding
-				rest = rest[1:]
-				continue
-			}
-			end := 2 + int(rest[0]&0x0f)
-			if end > len(rest) || !yield(rest[0]>>4, rest[1:end]) {
-				return
-			}
-			rest = rest[end:]
+// An Element is one value of an extension.
+type Element struct {
+	ID    uint8
+	Value []byte
+}
+
+// ParseExtension returns the extension of a packet that IsRTP accepts.
+func ParseExtension(packet []byte) Extension {
+	profile, start, end := locateExtension(packet)
+	extension := Extension{Profile: profile, Size: end - start}
+	var p Parser
+	p.read(packet, true)
+	for _, id := range p.header.GetExtensionIDs() {
+		if id != 0 { // pion's id for the whole body of a profile that it does not know
+			extension.Elements = append(extension.Elements, Element{id, p.header.GetExtension(id)})
 		}
 	}
+	return extension
 }

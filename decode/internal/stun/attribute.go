@@ -7,43 +7,46 @@ import (
 	pion "github.com/pion/stun/v2"
 )
 
-// The attribute types that decoding depends on.
+// The attribute types that WhatsApp added and that decoding depends on.
 const (
-	AttrUsername     = uint16(pion.AttrUsername)
-	AttrIntegrity    = uint16(pion.AttrMessageIntegrity)
-	AttrErrorCode    = uint16(pion.AttrErrorCode)
-	AttrRelayAddress = uint16(pion.AttrXORRelayedAddress)
-
-	AttrToken    uint16 = 0x4000
-	AttrOldToken uint16 = 0x4001
-	AttrStreams  uint16 = 0x4024
+	AttrToken    pion.AttrType = 0x4000
+	AttrOldToken pion.AttrType = 0x4001
+	AttrStreams  pion.AttrType = 0x4024
 )
 
 const attrHeaderSize = 4
 
-// An Attribute is one type-length-value of a message.
-type Attribute struct {
-	Type uint16
-	// Offset is where the attribute's own header starts in the message.
-	Offset int
-	// Size is the declared length of the value.
-	Size  int
-	Value []byte
+// IsCut reports whether the message ends inside an attribute's value.
+func IsCut(attr pion.RawAttribute) bool { return len(attr.Value) < int(attr.Length) }
+
+// Decode fills m from a message that IsMessage accepts, without copying it.
+func Decode(message []byte, m *pion.Message) {
+	m.Raw = message
+	// pion is asked only when it will succeed: its errors allocate, and it reads the padding of
+	// some unpadded pings as a hundred attributes.
+	if end := declaredSize(message); end <= len(message) && walks(message, 4) && m.Decode() == nil {
+		return
+	}
+	m.TransactionID, m.Attributes = [pion.TransactionIDSize]byte(message[8:HeaderSize]), m.Attributes[:0]
+	for _, attr := range looseAttributes(message) {
+		m.Attributes = append(m.Attributes, attr)
+	}
 }
 
-// Cut reports whether the message ends inside the value.
-func (a Attribute) Cut() bool { return len(a.Value) < a.Size }
-
-// Attributes walks a message that IsMessage accepts, padded or not, as far as it was captured.
-func Attributes(message []byte) iter.Seq[Attribute] {
-	return func(yield func(Attribute) bool) {
-		end := declaredSize(message)
-		align := alignment(message, end)
+// looseAttributes walks the messages that pion refuses: those without padding, which phones sent
+// until 2020, and those that the snap length cut. It yields each attribute after its offset.
+func looseAttributes(message []byte) iter.Seq2[int, pion.RawAttribute] {
+	return func(yield func(int, pion.RawAttribute) bool) {
+		end, align := declaredSize(message), 4
+		if end%4 != 0 || !walks(message, 4) && walks(message, 1) {
+			align = 1
+		}
 		captured := min(end, len(message))
 		for at := HeaderSize; at+attrHeaderSize <= captured; {
-			size := int(binary.BigEndian.Uint16(message[at+2:]))
-			start := at + attrHeaderSize
-			if !yield(Attribute{binary.BigEndian.Uint16(message[at:]), at, size, message[start:min(start+size, captured)]}) {
+			attr := pion.RawAttribute{Type: pion.AttrType(binary.BigEndian.Uint16(message[at:])), Length: binary.BigEndian.Uint16(message[at+2:])}
+			start, size := at+attrHeaderSize, int(attr.Length)
+			attr.Value = message[start:min(start+size, captured)]
+			if !yield(at, attr) {
 				return
 			}
 			at = start + (size+align-1)&-align
@@ -55,18 +58,10 @@ func declaredSize(message []byte) int {
 	return HeaderSize + int(binary.BigEndian.Uint16(message[2:]))
 }
 
-// alignment returns 4 for a message with padded attributes, and 1 for one without.
-func alignment(message []byte, end int) int {
-	if end%4 != 0 || !walks(message, end, 4) && walks(message, end, 1) {
-		return 1
-	}
-	return 4
-}
-
-// walks reports whether the attributes fit the body exactly. Ending at the right offset is not
-// proof, as a wrong walk can stride through zeros: it must not meet type 0 either.
-func walks(message []byte, end, align int) bool {
-	at := HeaderSize
+// walks reports whether the attributes, padded to align, fit the body exactly. Ending at the right
+// offset is not proof, as a wrong walk can stride through zeros: it must not meet type 0 either.
+func walks(message []byte, align int) bool {
+	at, end := HeaderSize, declaredSize(message)
 	for at+attrHeaderSize <= end {
 		if at+attrHeaderSize > len(message) {
 			return true

@@ -1,9 +1,11 @@
 package stun
 
 import (
-	"crypto/hmac"
+	"bytes"
 	"crypto/sha1"
-	"encoding/binary"
+	"slices"
+
+	pion "github.com/pion/stun/v2"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
@@ -14,20 +16,17 @@ func CheckIntegrity(message, key []byte) event.Result {
 	if !IsMessage(message) {
 		return event.Unchecked
 	}
-	for attr := range Attributes(message) {
-		if attr.Type != AttrIntegrity || attr.Cut() {
-			continue
-		}
-		// The signed length ends with this attribute, whatever follows it.
-		start := [4]byte(message)
-		binary.BigEndian.PutUint16(start[2:], uint16(attr.Offset-HeaderSize+attrHeaderSize+sha1.Size))
-		mac := hmac.New(sha1.New, key)
-		mac.Write(start[:])
-		mac.Write(message[len(start):attr.Offset])
-		if hmac.Equal(mac.Sum(nil), attr.Value) {
-			return event.Good
-		}
+	var m pion.Message
+	Decode(bytes.Clone(message), &m) // pion writes to the message that it checks
+	i := slices.IndexFunc(m.Attributes, func(attr pion.RawAttribute) bool { return attr.Type == pion.AttrMessageIntegrity })
+	if i < 0 || IsCut(m.Attributes[i]) {
+		return event.Unchecked
+	}
+	// What follows the attribute is not signed, and may be cut or unpadded, so pion is not shown it.
+	value := m.Attributes[i].Value
+	m.Attributes, m.Length = m.Attributes[:i+1], uint32(cap(m.Raw)-cap(value)+len(value)-HeaderSize)
+	if len(value) != sha1.Size || pion.MessageIntegrity(key).Check(&m) != nil {
 		return event.Bad
 	}
-	return event.Unchecked
+	return event.Good
 }

@@ -24,7 +24,7 @@ var typeNames = map[uint16]string{
 }
 
 // attrNames holds the attributes that WhatsApp added or gave another meaning. It has published no names.
-var attrNames = map[uint16]string{
+var attrNames = map[pion.AttrType]string{
 	0x0022:       "PARTICIPANT-SSRCS",
 	AttrToken:    "RELAY-TOKEN",
 	AttrOldToken: "RELAY-TOKEN-OLD",
@@ -49,12 +49,12 @@ func TypeName(messageType uint16) string {
 }
 
 // AttrName returns the name of an attribute type, or its number in hex if it has none.
-func AttrName(attrType uint16) string {
+func AttrName(attrType pion.AttrType) string {
 	if name, ok := attrNames[attrType]; ok {
 		return name
 	}
-	if name := pion.AttrType(attrType).String(); !strings.HasPrefix(name, "0x") {
+	if name := attrType.String(); !strings.HasPrefix(name, "0x") {
 		return name
 	}
-	return fmt.Sprintf("0x%04x", attrType)
+	return fmt.Sprintf("0x%04x", uint16(attrType))
 }

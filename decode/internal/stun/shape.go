@@ -1,6 +1,10 @@
 package stun
 
-import "github.com/calltrace/calltrace/decode/internal/event"
+import (
+	pion "github.com/pion/stun/v2"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
 
 // IsRelayRequest reports whether data is an Allocate in WhatsApp's shape: the relay token first,
 // and no integrity unless the relay's address comes with it. Messenger sends the same token
@@ -10,16 +14,16 @@ func IsRelayRequest(data []byte) bool {
 		return false
 	}
 	unread := 0
-	for attr := range Attributes(data) {
+	for offset, attr := range looseAttributes(data) {
 		switch {
-		case attr.Offset == HeaderSize && attr.Type != AttrToken && attr.Type != AttrOldToken:
+		case offset == HeaderSize && attr.Type != AttrToken && attr.Type != AttrOldToken:
 			return false
-		case attr.Type == AttrRelayAddress || attr.Type == AttrStreams:
+		case attr.Type == pion.AttrXORRelayedAddress || attr.Type == AttrStreams:
 			return true
-		case attr.Type == AttrIntegrity:
+		case attr.Type == pion.AttrMessageIntegrity:
 			return false
 		}
-		unread = declaredSize(data) - attr.Offset - attrHeaderSize - attr.Size
+		unread = declaredSize(data) - offset - attrHeaderSize - int(attr.Length)
 	}
 	// Where the snap length hides the rest, its size tells: Messenger's is the integrity
 	// attribute alone, after up to 3 bytes of padding.

@@ -1,5 +1,4 @@
-// Package stun reads WhatsApp's dialect of STUN. Strict parsers refuse it: phones did not pad
-// attributes until 2020, and some pings are longer than their header says.
+// Package stun reads WhatsApp's dialect of STUN, with pion/stun wherever that accepts the message.
 package stun
 
 import (
@@ -25,6 +24,7 @@ func Type(message []byte) uint16 { return binary.BigEndian.Uint16(message) }
 
 // A Parser fills STUN headers from storage that it reuses. The zero value is ready.
 type Parser struct {
+	message   pion.Message
 	attrs     []uint16
 	announced []event.Announcement
 	errorText string
@@ -33,12 +33,12 @@ type Parser struct {
 // Parse fills the zeroed header from a message that IsMessage accepts.
 // An attribute that the snap length cut is listed, but its value is not used.
 func (p *Parser) Parse(message []byte, header *event.STUNHeader) {
-	header.Type = Type(message)
-	header.Transaction = [12]byte(message[8:HeaderSize])
+	Decode(message, &p.message)
+	header.Type, header.Transaction = Type(message), p.message.TransactionID
 	p.attrs, p.announced = p.attrs[:0], p.announced[:0]
-	for attr := range Attributes(message) {
-		p.attrs = append(p.attrs, attr.Type)
-		if attr.Cut() {
+	for _, attr := range p.message.Attributes {
+		p.attrs = append(p.attrs, uint16(attr.Type))
+		if IsCut(attr) {
 			break
 		}
 		switch attr.Type {
@@ -46,8 +46,8 @@ func (p *Parser) Parse(message []byte, header *event.STUNHeader) {
 			if header.Token == nil {
 				header.Token = attr.Value
 			}
-		case AttrErrorCode:
-			p.parseError(attr.Value, header)
+		case pion.AttrErrorCode:
+			p.parseError(header)
 		case AttrStreams:
 			p.announced = appendAnnouncements(p.announced, attr.Value)
 		}
@@ -60,12 +60,13 @@ func (p *Parser) Parse(message []byte, header *event.STUNHeader) {
 	}
 }
 
-func (p *Parser) parseError(value []byte, header *event.STUNHeader) {
-	if len(value) < 4 {
+func (p *Parser) parseError(header *event.STUNHeader) {
+	var attr pion.ErrorCodeAttribute
+	if attr.GetFrom(&p.message) != nil {
 		return
 	}
-	header.ErrorCode = int(value[2]&0x07)*100 + int(value[3])
-	text := value[4:min(len(value), 4+maxErrorText)]
+	header.ErrorCode = int(attr.Code)
+	text := attr.Reason[:min(len(attr.Reason), maxErrorText)]
 	if p.errorText != string(text) { // a relay repeats one error, so this rarely allocates
 		p.errorText = string(text)
 	}

@@ -88,6 +88,8 @@ func TestCheckIntegrity(t *testing.T) {
 		"right key":          {webAllocate, webKey, event.Good},
 		"wrong key":          {webAllocate, "other", event.Bad},
 		"before fingerprint": {fingerprinted, webKey, event.Good},
+		"cut in fingerprint": {fingerprinted[:len(fingerprinted)-2], webKey, event.Good},
+		"too short":          {pion.MustBuild(zeros(pion.AttrMessageIntegrity, 0)).Raw, webKey, event.Bad},
 		"cut":                {webAllocate[:len(webAllocate)-1], webKey, event.Unchecked},
 		"none":               {unpadded(zeros(0x4000, 102)), webKey, event.Unchecked},
 		"no bytes":           {nil, webKey, event.Unchecked},
@@ -130,7 +132,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(unpadded(zeros(0x4003, 9), zeros(pion.AttrErrorCode, 7)))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		IsRelayRequest(message)
-		if CheckIntegrity(message, nil) != event.Unchecked && !slices.Contains(parse(message).Attrs, AttrIntegrity) {
+		if CheckIntegrity(message, nil) != event.Unchecked && !slices.Contains(parse(message).Attrs, uint16(pion.AttrMessageIntegrity)) {
 			t.Error("checked an attribute that is not listed")
 		}
 		if IsMessage(message) {
