@@ -58,6 +58,7 @@ func readCutDiag(s *source, l *line, fields jsonscan.Members) bool {
 		_, dir := splitModule(fields.Get("sublogger").Raw())
 		s.escapedStanza(record{client: s.lastClient, line: l.Number, dir: dir}, message.Raw())
 	} else {
+		s.opts.Group.lostRows = s.opts.Group.lostRows || l.Clipped
 		s.damage(l.Number, "the record is cut short")
 	}
 	return true

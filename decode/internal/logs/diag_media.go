@@ -22,6 +22,8 @@ type Group struct {
 	isDiag, hasStanzas bool
 	// mediaFiles counts the files that have shown a row about media.
 	mediaFiles int
+	// lostRows is true once a row has been cut at a margin, as all that are as long will be.
+	lostRows bool
 
 	// callIDs maps the client's audio SSRC to its call, from rows that are read but perhaps not yet due.
 	callIDs  recent[uint32, string]
@@ -85,7 +87,7 @@ func (s *source) media(row *mediaRow, ev *event.Event) {
 		m.flow.CallID = cmp.Or(m.flow.CallID, row.callID, announced)
 	}
 	// One stream alone shows one side of the traffic, so what it lacks proves nothing.
-	if g.mediaFiles > 1 {
+	if g.mediaFiles > 1 && !g.lostRows {
 		m.flow.Blind &^= event.NoFlow
 	} else {
 		m.flow.Blind |= event.NoFlow

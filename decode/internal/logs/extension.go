@@ -57,6 +57,7 @@ func readExtension(s *source, l *line, fields jsonscan.Members) bool {
 	case hook.Is("wawap") && fields.Get("event").Is("signaling"):
 		s.browser.signaling(s, r, fields)
 	case !whole:
+		s.opts.Group.lostRows = s.opts.Group.lostRows || l.Clipped
 		s.damage(l.Number, "the record is cut short")
 	case hook.Is("rtc-datachannel"):
 		s.browser.pagePacket(s, r, fields)

@@ -61,7 +61,9 @@ func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, ch
 	if !known {
 		flow = &event.Flow{Logged: true, Relay: true, Channel: true, Source: extension.name}
 	}
-	b.channels.put(channel, flow, maxRemembered)
+	if b.channels.put(channel, flow, maxRemembered); s.opts.Group.lostRows {
+		flow.Blind |= event.NoFlow
+	}
 
 	key := packetKey{r.client, dir, sha256.Sum256(data)}
 	seen := &sighting{stamp: r.stamp, flow: flow}

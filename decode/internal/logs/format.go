@@ -32,7 +32,7 @@ type format struct {
 // lines down cheaply.
 var (
 	textReaders = []func(*source, *line) bool{
-		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readCorpusRecord, readReformatted, readOmission,
+		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readLoneField, readCorpusRecord, readReformatted, readOmission,
 	}
 	objectReaders = []func(*source, *line, jsonscan.Members) bool{
 		readDiag, readExtension, readPino, readTracingJSON, readZerologJSON, readWithheld,
@@ -97,6 +97,13 @@ const (
 	// last is taken, and completes the record.
 	last
 )
+
+func takenUntil(complete bool) verdict {
+	if complete {
+		return last
+	}
+	return taken
+}
 
 func contains(text []byte, part string) bool { return bytes.Contains(text, []byte(part)) }
 

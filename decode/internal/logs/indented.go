@@ -11,7 +11,7 @@ func (s *source) stanzaOrStart(l *line, r record, text []byte) {
 	switch node := s.parse(r, text); {
 	case node == nil:
 	case node.Cut && !l.TooLong:
-		s.open(l, &indented{record: r, tag: node.Tag, text: bytes.Clone(text)})
+		s.open(l, &indented{record: r, tag: node.Tag, spread: spreadFrom(l, text)})
 	default:
 		s.node(r, node)
 	}
@@ -20,22 +20,47 @@ func (s *source) stanzaOrStart(l *line, r record, text []byte) {
 // indented is a stanza printed over several lines, of which only the first has the logger's prefix.
 type indented struct {
 	record
-	tag  string
-	text []byte
+	spread
+	tag string
 }
 
 func (p *indented) add(_ *source, l *line) verdict {
-	if !continuesXML(p.text, bytes.TrimSpace(l.Text)) {
+	if !p.offer(l) {
 		return foreign
 	}
-	p.text = append(append(p.text, '\n'), l.Text...)
-	if closes(l.Text, p.tag) {
-		return last
-	}
-	return taken
+	return takenUntil(closes(l.Text, p.tag))
 }
 
 func (p *indented) close(s *source) { s.stanza(p.record, p.text) }
+
+// A spread is the text of a stanza that takes several lines, up to the first place where some is lost.
+type spread struct {
+	text   []byte
+	broken bool
+}
+
+func spreadFrom(l *line, text []byte) spread {
+	return spread{text: bytes.Clone(text), broken: lostItsEnd(l)}
+}
+
+func (p *spread) extend(l *line) {
+	if !p.broken {
+		p.text, p.broken = append(append(p.text, '\n'), l.Text...), lostItsEnd(l)
+	}
+}
+
+func lostItsEnd(l *line) bool { return l.Clipped && !hasSuffix(l.Text, ">") }
+
+// offer takes a line of a printer's, and reports false for other output.
+func (p *spread) offer(l *line) bool {
+	if continuesXML(p.text, bytes.TrimSpace(l.Text)) {
+		p.extend(l)
+		return true
+	}
+	// Markup that fits nowhere may be a wrapped piece of this stanza.
+	p.broken = p.broken || contains(l.Text, "/>") || contains(l.Text, "</") || contains(l.Text, `">`)
+	return false
+}
 
 // continuesXML tells the next line of an indented stanza from other output.
 func continuesXML(text, next []byte) bool {

@@ -147,7 +147,8 @@ func (p *prettyRecord) add(s *source, l *line) verdict {
 	if !found {
 		return foreign
 	}
-	s.escapedStanza(p.record, prettyString(xml))
+	text := s.unescape(prettyString(xml))
+	s.stanza(s.checkHeading(p.record, text), text)
 	p.delivered = true
 	return last
 }

@@ -51,7 +51,7 @@ func readPlain(s *source, l *line) {
 		}
 	}
 	if opensStanza(text[start:]) && isLabel(text[:start]) {
-		p := &typed{record: s.begin(plain, l, nil, stamp.Stamp{}, undirected), indent: indentOf(l.Text), text: bytes.Clone(text[start:])}
+		p := &typed{record: s.begin(plain, l, nil, stamp.Stamp{}, undirected), indent: indentOf(l.Text), spread: spreadFrom(l, text[start:])}
 		if !p.deliverWhole(s, l) {
 			s.open(l, p)
 		}
@@ -103,7 +103,7 @@ const maxAttempts = 32
 // typed is the text of a stanza that is still open.
 type typed struct {
 	record
-	text     []byte
+	spread
 	indent   int
 	attempts int
 }
@@ -121,7 +121,9 @@ func (p *typed) add(s *source, l *line) verdict {
 	if at := bytes.IndexByte(next, '<'); at >= 0 && opensStanza(next[at:]) && (at > 0 || !isNested) {
 		return foreign
 	}
-	p.text = append(append(p.text, '\n'), l.Text...)
+	if p.extend(l); p.broken {
+		return takenUntil(closes(next, tag))
+	}
 	if closes(next, tag) || (contains(next, "/>") && p.attempts < maxAttempts/2) {
 		if p.attempts++; p.deliverWhole(s, l) || p.attempts > maxAttempts {
 			return last
@@ -136,7 +138,7 @@ func (p *typed) deliverWhole(s *source, l *line) bool {
 		node, length, err := stanzatext.Parse(p.text, plain.dialect)
 		switch {
 		case err != nil:
-			s.unreadable(p.record, err.Error())
+			s.malformed(p.record, p.text, err)
 			length = len(p.text)
 		case node.Cut:
 			return false

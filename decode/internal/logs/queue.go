@@ -68,7 +68,7 @@ func (q *queue) held() []entry { return q.entries[q.head:] }
 // ready reports whether to read on. With entries held, a pipe gets maxWait in all to deliver more.
 func (s *source) ready() bool {
 	q := &s.queue
-	if len(q.held()) == 0 || s.opts.Await == nil {
+	if len(q.held()) == 0 {
 		q.waited, q.stalled = 0, false
 		return true
 	}

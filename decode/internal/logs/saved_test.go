@@ -162,7 +162,7 @@ func TestPipeYieldsWithoutEnding(t *testing.T) {
 				t.Fatal(err)
 			}
 			source.Decode()
-			equal(t, "wait", time.Since(began), step.wait)
+			equal(t, "wait", time.Since(began).Truncate(time.Second/4), step.wait)
 		}
 		equal(t, "outline", r.outline(), "<offer >ack")
 		equal(t, "time", clock(r.events[1]), "2026-12-20 01:27:53.100")

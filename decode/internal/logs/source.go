@@ -54,9 +54,10 @@ func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source 
 	}
 	opts.Group.unfinished++
 	s := &source{
-		name: name, opts: opts, sink: sink, lines: lines.NewReader(r),
+		name: name, opts: opts, sink: sink,
 		partials: map[string]*openRecord{}, clients: map[string]*client{},
 	}
+	s.lines = lines.NewReader(r, lines.Pipe{Ready: s.ready, Await: opts.Await})
 	for kind := range s.queue.clocks {
 		s.queue.clocks[kind].Zone = opts.Zone
 	}
@@ -148,7 +149,7 @@ func (s *source) Describe() event.Input {
 }
 
 func (s *source) readLine() {
-	whole, err := s.lines.Next(s.ready)
+	whole, err := s.lines.Next()
 	switch {
 	case errors.Is(err, lines.ErrWaiting):
 		s.queue.stalled = true

@@ -22,10 +22,21 @@ func (s *source) parse(r record, text []byte) *event.Node {
 	}
 	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
 	if err != nil {
-		s.unreadable(r, err.Error())
+		s.malformed(r, text, err)
 		return nil
 	}
 	return node
+}
+
+// malformed keeps the start of a stanza, if that says what it is.
+func (s *source) malformed(r record, text []byte, err error) {
+	node := stanzatext.Salvage(text, r.client.format.dialect)
+	if node == nil || !node.Cut || !usableWhenCut(node) || !event.ConcernsCalls(node.Tag) {
+		s.unreadable(r, err.Error())
+		return
+	}
+	s.damage(r.line, fmt.Sprintf("only the start of the <%s> stanza can be read, as %v; the rest is not checked", node.Tag, err))
+	s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
 }
 
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
@@ -68,7 +79,7 @@ func usableWhenCut(node *event.Node) bool {
 	}
 	action := node.Children[0]
 	hasCall := action.Attr("call-id") != "" && action.Attr("call-creator") != ""
-	return node.Tag != "call" || hasCall || !action.Cut
+	return node.Tag != "call" || hasCall || !action.Cut && len(node.Children) == 1
 }
 
 // accept queues a stanza or chatter. The envelope is nil for chatter that was not parsed.

@@ -48,6 +48,7 @@ func readZapoConsole(s *source, l *line) bool {
 	}
 	object := &consoleObject{record: s.begin(zapo, l, nil, stamp.Stamp{}, dir)}
 	if _, piece, oneLine := bytes.Cut(fields, []byte(" xml: ")); oneLine {
+		object.hasFields = true
 		object.addPiece(piece)
 		object.close(s)
 	} else {
@@ -60,30 +61,45 @@ func readZapoConsole(s *source, l *line) bool {
 type consoleObject struct {
 	record
 	text []byte
+	// hasFields is false when a filter has dropped the lines before xml, and so perhaps some of its own.
+	hasFields, broken bool
 }
 
 func (p *consoleObject) add(_ *source, l *line) verdict {
 	piece, isFirst := bytes.CutPrefix(bytes.TrimSpace(l.Text), []byte("xml: "))
-	if len(piece) == 0 || isFirst != (p.text == nil) || !bytes.ContainsAny(piece[:1], "'\"`") {
+	p.hasFields = p.hasFields || p.text == nil && hasPrefix(piece, "tag: ")
+	if !isLiteral(piece) || isFirst != (p.text == nil) {
 		return foreign
 	}
-	p.addPiece(piece)
-	if hasSuffix(piece, " +") {
-		return taken
-	}
-	return last
+	return takenUntil(p.addPiece(piece))
 }
 
-// addPiece appends a literal. What follows it is a +, a comma, or "... 10726 more characters".
-func (p *consoleObject) addPiece(piece []byte) {
+func isLiteral(text []byte) bool { return len(text) > 0 && bytes.ContainsAny(text[:1], "'\"`") }
+
+// addPiece appends a literal, and reports whether it is the last. What follows it is a +, a comma,
+// or "... 10726 more characters".
+func (p *consoleObject) addPiece(piece []byte) (isLast bool) {
 	if len(piece) == 0 {
-		return
+		return true
 	}
-	body := piece[1:]
-	if end := bytes.LastIndexByte(body, piece[0]); end >= 0 {
-		body = body[:end]
+	end := 1 + bytes.LastIndexByte(piece[1:], piece[0])
+	closed := end > 0 && piece[end-1] != '\\'
+	if !closed {
+		end = len(piece)
 	}
-	p.text = jsonscan.AppendUnescaped(p.text, body)
+	if !p.broken {
+		p.text, p.broken = jsonscan.AppendUnescaped(p.text, piece[1:end]), !closed
+	}
+	return closed && !hasSuffix(piece, " +") && !hasSuffix(piece[:end], `\n`)
 }
 
-func (p *consoleObject) close(s *source) { s.stanza(p.record, p.text) }
+func (p *consoleObject) close(s *source) {
+	p.record = s.checkHeading(p.record, p.text)
+	if p.hasFields {
+		s.stanza(p.record, p.text)
+	} else if node := stanzatext.Salvage(p.text, p.client.format.dialect); node != nil {
+		s.node(p.record, node)
+	} else {
+		s.unreadable(p.record, "its xml field is missing")
+	}
+}

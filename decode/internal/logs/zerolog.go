@@ -78,8 +78,11 @@ func readZerologConsole(s *source, l *line) bool {
 	if hasSuffix(head, " > ") { // the caller's file and line
 		message = l.body
 	}
-	switch module := consoleModule(message); {
-	case module != nil:
+	module := consoleModule(message)
+	// A line that is cut inside the module's name has lost its direction, not its stanza.
+	_, dir := splitModule(module)
+	switch {
+	case module != nil && (dir != undirected || stanzatext.Tag(message) == nil):
 		s.suspect(whatsmeow)
 		if logger, dir := splitModule(module); dir != undirected {
 			s.stanza(s.begin(whatsmeow, l, logger, when, dir), message)
@@ -87,7 +90,7 @@ func readZerologConsole(s *source, l *line) bool {
 			whatsmeowMessage(s, whatsmeow, l, module, when, message)
 		}
 	case stanzatext.Tag(message) != nil:
-		s.open(l, &consoleRecord{number: l.Number, stamp: when, origin: bytes.Clone(l.Origin), text: bytes.Clone(message)})
+		s.open(l, &consoleRecord{number: l.Number, stamp: when, origin: bytes.Clone(l.Origin), spread: spreadFrom(l, message)})
 	default:
 		s.tick(whatsmeow, l, when, false)
 	}
@@ -127,29 +130,28 @@ func consoleModule(text []byte) []byte {
 
 // consoleRecord is a stanza whose direction is yet to come: it is indented, or cut short.
 type consoleRecord struct {
-	number       int
-	stamp        stamp.Stamp
-	origin, text []byte
+	spread
+	number int
+	stamp  stamp.Stamp
+	origin []byte
+	module []byte
 }
 
 func (p *consoleRecord) add(_ *source, l *line) verdict {
-	if !continuesXML(p.text, bytes.TrimSpace(l.Text)) || hasPrefix(l.Text, "<nil> ") {
+	if hasPrefix(l.Text, "<nil> ") || !p.offer(l) {
 		return foreign
 	}
-	p.text = append(append(p.text, '\n'), l.Text...)
-	if consoleModule(l.Text) != nil {
-		return last
-	}
-	return taken
+	p.module = bytes.Clone(consoleModule(l.Text))
+	return takenUntil(p.module != nil)
 }
 
 func (p *consoleRecord) close(s *source) {
-	logger, dir := splitModule(consoleModule(p.text))
+	logger, dir := splitModule(p.module)
 	r := record{client: s.lastClient, line: p.number, stamp: p.stamp, dir: dir}
 	if dir != undirected || r.client == nil || r.client.format != whatsmeow {
 		r.client = s.client(whatsmeow, p.origin, logger, p.number)
 	}
-	if tag := stanzatext.Tag(p.text); dir != undirected || event.ConcernsCalls(string(tag)) {
+	if tag := stanzatext.Tag(p.text); dir != undirected || event.ConcernsCalls(string(tag)) || 1+len(tag) == len(p.text) {
 		s.stanza(r, p.text)
 	}
 }

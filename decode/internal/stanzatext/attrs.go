@@ -37,6 +37,10 @@ func (p *parser) openingTag(node *event.Node, root bool) (empty bool, err error)
 		}
 	}
 
+	if last := len(spans) - 1; err != nil && last >= 0 && spans[last].valueEnd == 0 {
+		spans = spans[:last] // the start of a name
+	}
+
 	// The tag, names and values all share one copy.
 	kept := string(p.text[start:p.pos])
 	node.Tag = kept[:tagLength]
@@ -49,7 +53,11 @@ func (p *parser) openingTag(node *event.Node, root bool) (empty bool, err error)
 			node.Attrs[i] = event.Attr{Name: name, Value: "{" + name + "}"}
 			continue
 		}
-		node.Attrs[i] = Attr(name, p.unescape(kept[s.value-start:s.valueEnd-start]))
+		value := kept[s.value-start : s.valueEnd-start]
+		if name != displayName && strings.IndexByte(value, '\n') >= 0 {
+			value = strings.Join(strings.Fields(value), "") // wrapped
+		}
+		node.Attrs[i] = Attr(name, p.unescape(value))
 	}
 	if empty {
 		p.pos += len("/>")
@@ -80,7 +88,7 @@ func (p *parser) attribute(root bool) (attr span, err error) {
 	attr.nameEnd = p.pos
 	p.skipSpace()
 	switch {
-	case p.pos == len(p.text), string(p.rest()) == "/":
+	case p.pos == len(p.text), string(p.rest()) == "/", p.has("<") && startsLine(p.text, p.pos):
 		return attr, errEnd
 	case len(name) == 0, !p.has("=") && !p.dialect.Typed:
 		return attr, errTag
@@ -90,7 +98,7 @@ func (p *parser) attribute(root bool) (attr span, err error) {
 	p.pos++
 	p.skipSpace()
 	switch {
-	case p.pos == len(p.text):
+	case p.pos == len(p.text), p.has("<") && startsLine(p.text, p.pos):
 		return attr, errEnd
 	case p.has(`"`), p.has("'"):
 		attr.value = p.pos + 1
@@ -115,6 +123,12 @@ func (p *parser) quotedValue(isName bool) (end int, err error) {
 			return 0, errEnd
 		}
 		end += 1 + distance
+		if _, more, broken := bytes.Cut(p.text[p.pos:end], []byte("\n")); broken && (hasPrefix(bytes.TrimSpace(more), "<") || !isName && bytes.ContainsAny(more, "<=")) {
+			return 0, errEnd // the line was cut, and the quote is another value's
+		}
+		if isName && len(bytes.TrimSpace(p.text[end+1:])) == 0 {
+			return 0, errEnd // the quote may be part of the name
+		}
 		if (p.dialect.Escaped && !isName) || p.endsValue(p.text[end+1:]) {
 			if skip == 0 {
 				p.pos = end + 1

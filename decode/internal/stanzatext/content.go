@@ -49,7 +49,15 @@ func (p *parser) rawText(node *event.Node) error {
 			p.pos += end
 			return nil
 		}
+		if startsLine(rest, end) && (opensElement(rest[end:]) || hasPrefix(rest[end:], "</")) {
+			return errEnd // the line was cut, and its closing tag with it
+		}
 	}
+}
+
+// startsLine reports whether only indentation stands between a line break and text[at].
+func startsLine(text []byte, at int) bool {
+	return bytes.HasSuffix(bytes.TrimRight(text[:at], " \t"), []byte("\n"))
 }
 
 // typedText reads text up to the next tag. It is content if it is all that the element holds,

@@ -62,6 +62,19 @@ func Parse(text []byte, d Dialect) (node *event.Node, consumed int, err error) {
 	return node, first.pos, err
 }
 
+// Salvage reads only the envelope of a stanza and the opening tag of its first child, and marks both
+// as cut. It is for text that has lost lines or is malformed further on, where what seems to be a
+// child of one element may be another's. It returns nil if even that much is malformed.
+func Salvage(text []byte, d Dialect) *event.Node {
+	p := parser{text: text, dialect: d, salvaging: true}
+	node, _ := p.stanza()
+	if node != nil && node.Cut && len(node.Children) > 0 {
+		node.Children = node.Children[:1]
+		node.Children[0].Cut = true
+	}
+	return node
+}
+
 // Tag returns the name of the element that text begins with, or nil. It parses nothing else.
 func Tag(text []byte) []byte {
 	if !opensElement(text) {
@@ -75,6 +88,8 @@ type parser struct {
 	pos      int
 	dialect  Dialect
 	elements int
+	// salvaging stops at the first element below the root that is not empty.
+	salvaging bool
 
 	skipQuotes int  // how many plausible ends of the display name to pass over
 	sawName    bool // the root has a display name
@@ -114,7 +129,7 @@ func (p *parser) stanza() (*event.Node, error) {
 	root := &event.Node{}
 	switch err := p.element(root, 1); {
 	case err == nil:
-		root.Cut = false
+		root.Cut = root.Cut && !p.dialect.Typed // an ellipsis does not leave it open
 	case errors.Is(err, errEnd):
 		p.pos = len(p.text)
 	default:
@@ -131,13 +146,18 @@ func (p *parser) element(node *event.Node, depth int) error {
 		return errElements
 	}
 	empty, err := p.openingTag(node, depth == 1)
-	if err == nil && !empty {
+	switch {
+	case err != nil, empty:
+	case p.salvaging && depth > 1:
+		err = errEnd
+	default:
 		err = p.body(node, depth)
 	}
 	if err != nil {
 		node.Cut = true
-		if len(node.Children) == 0 {
-			node.Data, node.Size = nil, event.SizeUnknown
+		// Part of the content is not the content. Where none was seen and none is due, none is claimed.
+		if node.Data = nil; len(node.Children) == 0 && (node.Size != 0 || natureOf(node.Tag) != unknownNature) {
+			node.Size = event.SizeUnknown
 		}
 	}
 	return err
@@ -154,6 +174,12 @@ func (p *parser) body(node *event.Node, depth int) error {
 		case len(rest) < len("<!--") && string(rest) == "<!--"[:len(rest)]:
 			return errEnd
 		case p.has("</"):
+			// No printer spreads an empty element over two lines: its content was filtered out.
+			if !p.dialect.Typed && len(node.Children) == 0 && node.Size == 0 && bytes.Count(p.text[start:p.pos], []byte("\n")) == 1 {
+				if node.Cut = true; natureOf(node.Tag) != unknownNature {
+					node.Size = event.SizeUnknown
+				}
+			}
 			return p.closingTag(node.Tag)
 		case p.has("<!--"):
 			err = p.sizeComment(node)

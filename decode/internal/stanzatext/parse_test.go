@@ -55,7 +55,12 @@ func TestParse(t *testing.T) {
 			`a[to=s.whatsapp.net][notify=QA's &amp; co](key"AB")(n"false")`},
 		{rust, `<a>4142</a>`, `a"4142"`},
 		{zapo, `<a n='&apos;&lt;&amp;lt;'><te>QUI=</te></a>`, `a[n='<&lt;](te"AB")`},
-		{whatsmeow, `<a id="1"><b x="2" y="3`, `a[id=1]!(b[x=2]#-1!)`},
+		{whatsmeow, `<a id="1"><b x="2" y="3`, `a[id=1]!(b[x=2]!)`},
+		{whatsmeow, "<a>\n  <b x=\"2\n  <c y=\"3\"/>\n</a>", `a!(b!)`},
+		{whatsmeow, "<a>\n  <te>0a\n  <te>0b</te>\n</a>", `a!(te#-1!)`},
+		{whatsmeow, "<a>\n  <b>\n  </b>\n</a>", `a(b!)`},
+		{baileys, "<a notify='QA'", `a!`},
+		{stanzatext.Plain, "<a id='12\n34'><b x='1' ra\n<c/></a>", `a[id=1234]!(b[x=1]!)`},
 		{whatsmeow, `<a><b/><te>0a0`, `a!(b)(te#-1!)`},
 		{whatsmeow, `<a><b/><rel`, `a!(b)`},
 

@@ -170,8 +170,8 @@ func AppendUnescaped(out, body []byte) []byte {
 			return append(out, body...)
 		}
 		out, body = append(out, body[:at]...), body[at+1:]
-		if len(body) == 0 {
-			return out
+		if len(body) == 0 || body[0] == 'u' && len(body) < len("u0000") {
+			return out // cut inside the escape
 		}
 		char, length := escaped(body)
 		out, body = utf8.AppendRune(out, char), body[length:]

@@ -14,8 +14,7 @@ const (
 	maxPrefixLength = 160
 )
 
-func (r *Reader) stripPrefixes() {
-	line := &r.line
+func (r *Reader) stripPrefixes(line *Line) {
 	text := textfile.StripColour(line.Text)
 	if len(text) > 0 && text[len(text)-1] <= ' ' {
 		text = bytes.TrimRight(text, " \t\r\n")

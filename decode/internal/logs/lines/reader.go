@@ -1,12 +1,12 @@
 // Package lines splits a saved or piped log into the lines that the program wrote. It undoes the
-// encoding, the line endings, colour, and the prefixes of Docker, Kubernetes, pm2, journald,
-// GitHub Actions, go test -json, grep, cat -n and Markdown.
+// encoding, the line endings, hard wrapping, colour, and the prefixes of Docker, Kubernetes, pm2,
+// journald, GitHub Actions, go test -json, grep, cat -n and Markdown.
 package lines
 
 import (
-	"bytes"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
@@ -14,8 +14,6 @@ import (
 
 // MaxLength is the longest line that is read whole. An offer takes some 50 kB.
 const MaxLength = 4 << 20
-
-const bufferSize = 128 << 10
 
 // ErrWaiting says that the input is a pipe with nothing to give just now. Reading can go on.
 var ErrWaiting = errors.New("waiting for input")
@@ -30,114 +28,62 @@ type Line struct {
 	Outer stamp.Stamp
 	// TooLong says that Text is only the first MaxLength bytes.
 	TooLong bool
+	// Clipped says that the line reaches the width at which the lines around it were cut.
+	Clipped bool
+	// Fence marks the edge of a Markdown code block. What follows may be laid out in another way.
+	Fence bool
 }
 
-// A Reader yields each line as soon as its end arrives.
+// A Pipe is an input that may keep its reader waiting. It is zero for a file.
+type Pipe struct {
+	// Ready is asked before each read, which may block. If it says no, Next returns ErrWaiting.
+	Ready func() bool
+	// Await waits up to the limit for data or the end, and reports whether either came.
+	Await func(limit time.Duration) bool
+}
+
+// A stage undoes one thing that was done to the lines. After an error it can be asked again.
+type stage interface {
+	next() (*Line, error)
+}
+
+// A Reader yields the lines of one input.
 type Reader struct {
-	source    io.Reader
-	buffer    []byte
-	start     int // of the next line
-	searched  int // there is no separator in buffer[start:searched]
-	end       int
-	err       error
-	separator byte // 0 until the first is seen
-	skipping  bool // the rest of a line that was too long
+	splitter splitter
+	last     stage
 
 	line   Line
-	count  int
 	quoted bool
 	pieces pieces
 }
 
 // NewReader returns a Reader of r, which it does not read yet.
-func NewReader(r io.Reader) *Reader {
-	return &Reader{source: textfile.NewReader(r)}
+func NewReader(r io.Reader, pipe Pipe) *Reader {
+	reader := &Reader{splitter: splitter{source: textfile.NewReader(r), pipe: pipe}}
+	reader.last = &margin{sampler: sampler{from: &reader.splitter, input: &reader.splitter}}
+	return reader
 }
 
 // Count returns the number of lines read so far.
-func (r *Reader) Count() int { return r.count }
+func (r *Reader) Count() int { return r.splitter.count }
 
-// Next returns the next line. Before each read of the input, which may block, it asks ready, and
-// returns ErrWaiting if the answer is no.
-func (r *Reader) Next(ready func() bool) (*Line, error) {
+// Next returns the next line.
+func (r *Reader) Next() (*Line, error) {
 	for {
-		text, err := r.physicalLine(ready)
+		line, err := r.last.next()
 		if err != nil {
 			r.line = Line{}
 			if !errors.Is(err, ErrWaiting) && r.pieces.flush(&r.line) {
-				r.stripPrefixes()
+				r.stripPrefixes(&r.line)
 				return &r.line, nil
 			}
 			return nil, err
 		}
-		r.count++
-		r.line = Line{Number: r.count, Text: textfile.StripColour(text), TooLong: r.skipping}
-		stripPlace(&r.line)
-		if r.pieces.join(&r.line) {
-			r.stripPrefixes()
-			return &r.line, nil
+		line.Text = textfile.StripColour(line.Text)
+		stripPlace(line)
+		if r.pieces.join(line) {
+			r.stripPrefixes(line)
+			return line, nil
 		}
 	}
-}
-
-func (r *Reader) physicalLine(ready func() bool) ([]byte, error) {
-	for {
-		at := r.findSeparator()
-		if at >= 0 {
-			text := r.buffer[r.start:at]
-			r.start, r.searched = at+1, at+1
-			if !r.skipping {
-				return text, nil
-			}
-			r.skipping = false
-			continue
-		}
-		if r.searched = r.end; r.skipping {
-			r.start = r.end
-		}
-		if text := r.buffer[r.start:r.end]; len(text) >= MaxLength || (r.err != nil && len(text) > 0) {
-			r.start, r.skipping = r.end, len(text) >= MaxLength
-			return text, nil
-		}
-		if r.err != nil {
-			return nil, r.err
-		}
-		if !ready() {
-			return nil, ErrWaiting
-		}
-		var n int
-		n, r.err = r.source.Read(r.makeRoom())
-		r.end += n
-	}
-}
-
-func (r *Reader) findSeparator() int {
-	unread := r.buffer[r.searched:r.end]
-	if r.separator == 0 {
-		// One CR may be a progress bar or half of a CRLF. Several, with no LF, end the lines.
-		switch {
-		case bytes.IndexByte(unread, '\n') >= 0:
-			r.separator = '\n'
-		case bytes.Count(unread, []byte("\r")) > 2 && (r.err != nil || len(unread) > 256):
-			r.separator, r.searched = '\r', r.start
-			return r.findSeparator()
-		default:
-			return -1
-		}
-	}
-	if at := bytes.IndexByte(unread, r.separator); at >= 0 {
-		return r.searched + at
-	}
-	return -1
-}
-
-func (r *Reader) makeRoom() []byte {
-	held := r.buffer[r.start:r.end]
-	if len(held) == len(r.buffer) {
-		r.buffer = make([]byte, min(max(2*len(held), bufferSize), MaxLength))
-	} else if r.start == 0 {
-		return r.buffer[r.end:]
-	}
-	r.start, r.searched, r.end = 0, r.searched-r.start, copy(r.buffer, held)
-	return r.buffer[r.end:]
 }
