@@ -1,6 +1,10 @@
 package decode
 
-import "os"
+import (
+	"os"
+
+	"github.com/calltrace/calltrace/decode/internal/logs"
+)
 
 // IsKeyLog reports whether a regular file starts as a key log does.
 func IsKeyLog(path string) bool { return kindOf(path) == keysKind }
@@ -9,15 +13,34 @@ func IsKeyLog(path string) bool { return kindOf(path) == keysKind }
 func IsCapture(path string) bool { return kindOf(path) == captureKind }
 
 func kindOf(path string) string {
+	kind, _ := headOf(path)
+	return kind
+}
+
+// isDiagnostics reports whether a file is a stream of meowcaller's diagnostics folder.
+func isDiagnostics(path string) bool {
+	if extension(path) != ".jsonl" {
+		return false
+	}
+	_, head := headOf(path)
+	return logs.IsDiagStream(stem(path), head)
+}
+
+// headOf returns the kind and the first bytes of a file's content. What cannot be read has neither.
+func headOf(path string) (kind string, head []byte) {
 	// Opening a named pipe would wait, and reading it would take its data.
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return ""
+		return "", nil
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return ""
+		return "", nil
 	}
 	defer func() { _ = file.Close() }()
-	_, kind, _ := sniff(file, false) // what cannot be read has no kind
-	return kind
+	content, kind, err := sniff(file, false)
+	if err != nil {
+		return "", nil
+	}
+	head, _ = content.Peek(sniffSize)
+	return kind, head
 }

@@ -2,11 +2,9 @@ package decode
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -23,30 +21,16 @@ func (t *Trace) unreadable(path string, err error) {
 }
 
 func (t *Trace) addPath(path string) {
-	if info, err := os.Stat(path); err != nil || !info.IsDir() || path == "-" {
+	if !isFolder(path) {
 		t.addFile(&input{path: path})
 		return
 	}
 	before := len(t.inputs)
-	// The trailing separator makes the walk follow a folder that is a link.
-	err := filepath.WalkDir(path+string(filepath.Separator), func(file string, entry fs.DirEntry, err error) error {
-		hidden := err == nil && strings.HasPrefix(entry.Name(), ".") && filepath.Clean(file) != filepath.Clean(path)
-		switch {
-		case err != nil:
-			t.unreadable(file, err)
-		case hidden && entry.IsDir():
-			return filepath.SkipDir
-		case !hidden:
-			if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
-				t.addFile(&input{path: file, folder: filepath.Dir(file)})
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		t.unreadable(path, err)
-	} else if len(t.inputs) == before {
-		t.note(Note{Kind: Unreadable, At: Location{Input: path}, Text: "the folder holds no capture or log"})
+	for _, file := range Files(t.ctx, path) {
+		t.addFile(&input{path: file, folder: filepath.Dir(file)})
+	}
+	if len(t.inputs) == before {
+		t.unreadable(path, errNoTrace)
 	}
 }
 
@@ -67,16 +51,6 @@ func (t *Trace) addFile(in *input) {
 
 func (t *Trace) has(kind string) bool {
 	return slices.ContainsFunc(t.inputs, func(in *input) bool { return in.kind == kind })
-}
-
-// withoutExt drops a file's extension, and any .gz after it.
-func withoutExt(path string) string {
-	path = strings.TrimSuffix(path, ".gz")
-	return strings.TrimSuffix(path, filepath.Ext(path))
-}
-
-func isJSONLines(path string) bool {
-	return strings.HasSuffix(strings.TrimSuffix(path, ".gz"), ".jsonl")
 }
 
 func (t *Trace) loadKeys() {
@@ -167,25 +141,9 @@ func (t *Trace) near() time.Time {
 	return time.Time{}
 }
 
-// openLogs opens the logs a folder at a time, since the files of a diagnostics folder share their state and their clock.
 func (t *Trace) openLogs() {
-	var folders []string
-	byFolder := map[string][]*input{}
-	for _, in := range t.inputs {
-		if in.kind != logKind {
-			continue
-		}
-		key := in.path
-		if isJSONLines(in.path) {
-			key = filepath.Dir(in.path) + string(filepath.Separator)
-		}
-		if byFolder[key] == nil {
-			folders = append(folders, key)
-		}
-		byFolder[key] = append(byFolder[key], in)
-	}
-	for _, key := range folders {
-		members := byFolder[key]
+	texts := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != logKind })
+	for _, members := range groupDiagnostics(texts, func(in *input) (string, bool) { return in.path, in.rereadable() && isDiagnostics(in.path) }) {
 		opts := logs.Options{Keys: t.keys, Zone: t.opts.LogZone, Near: t.near(), Folder: members[0].folder}
 		if len(members) > 1 {
 			opts.Folder = filepath.Dir(members[0].path)
@@ -217,6 +175,6 @@ func (t *Trace) judgeRecognised(in *input) {
 	case in.folder == "":
 		t.note(Note{Kind: Unreadable, At: Location{Input: in.path}, Text: "is neither a packet capture nor the log of a known client (see docs/logs.md)"})
 	case !slices.ContainsFunc(t.inputs, func(other *input) bool { return other.source != nil }):
-		t.note(Note{Kind: Unreadable, At: Location{Input: in.folder}, Text: "the folder holds no capture or log"})
+		t.unreadable(in.folder, errNoTrace)
 	}
 }

@@ -8,14 +8,12 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
 // rotationGap is the longest pause between two files of one capture.
 const rotationGap = time.Minute
 
-// A piece is a capture, a log or the files of a diagnostics folder, as it reads on its own.
+// A piece is an Entry, with what reading it alone has shown.
 type piece struct {
 	paths []string
 	// folder and stem say where it lies. A diagnostics folder lies in its parent.
@@ -34,31 +32,36 @@ type piece struct {
 // with all if they lie elsewhere. Files that are no trace are left out. It reads each file once.
 func Split(ctx context.Context, files []string, opts Options) [][]string {
 	opts.Progress = nil
+	var keyLogs []string
+	captureFolders := map[string]bool{}
 	kinds := map[string]string{}
-	inhabited := map[string]bool{}
-	var keyLogs, others []string
-	for _, file := range files {
+	files = slices.DeleteFunc(slices.Clone(files), func(file string) bool {
 		switch kinds[file] = kindInFolder(file); kinds[file] {
-		case "":
 		case keysKind:
 			keyLogs = append(keyLogs, file)
-		default:
-			others = append(others, file)
-			inhabited[filepath.Dir(file)] = inhabited[filepath.Dir(file)] || kinds[file] == captureKind
+		case captureKind:
+			captureFolders[filepath.Dir(file)] = true
 		}
-	}
+		return kinds[file] == keysKind || kinds[file] == ""
+	})
 	withKeys := func(paths []string) []string {
 		return slices.Concat(paths, slices.DeleteFunc(slices.Clone(keyLogs), func(keyLog string) bool {
 			folder := filepath.Dir(keyLog)
-			return inhabited[folder] && !slices.ContainsFunc(paths, func(path string) bool { return within(folder, path) })
+			return captureFolders[folder] && !slices.ContainsFunc(paths, func(path string) bool { return within(folder, path) })
 		}))
 	}
-	pieces := piecesOf(others, func(paths ...string) (*piece, []Input) {
-		if kinds[paths[0]] != logKind && len(others) == 1 {
-			return &piece{paths: paths}, nil
+	var l lister
+	l.addFiles(files, true)
+	var pieces []*piece
+	for _, entry := range l.entries {
+		p := &piece{paths: entry.files, folder: filepath.Dir(entry.Path), stem: stem(entry.Path), captured: kinds[entry.Path] == captureKind}
+		if len(files) > 1 || kinds[entry.Path] == logKind {
+			p.survey(ctx, withKeys(entry.files), opts)
 		}
-		return survey(ctx, paths, withKeys(paths), kinds[paths[0]], opts)
-	})
+		if len(p.paths) > 0 {
+			pieces = append(pieces, p)
+		}
+	}
 	joinPieces(pieces)
 
 	var traces [][]string
@@ -90,40 +93,9 @@ func kindInFolder(path string) string {
 	return kindOf(path)
 }
 
-// piecesOf surveys each file, and the JSON lines of a folder together in case they are diagnostics.
-func piecesOf(files []string, read func(paths ...string) (*piece, []Input)) []*piece {
-	lines := map[string][]string{}
-	for _, file := range files {
-		if isJSONLines(file) {
-			lines[filepath.Dir(file)] = append(lines[filepath.Dir(file)], file)
-		}
-	}
-	var pieces []*piece
-	diagnostics := map[string]bool{}
-	for _, file := range files {
-		folder := filepath.Dir(file)
-		if group := lines[folder]; len(group) > 1 && group[0] == file {
-			p, inputs := read(group...)
-			if slices.ContainsFunc(inputs, func(in Input) bool { return in.Format == event.DiagFormat }) {
-				p.folder, p.stem = filepath.Dir(folder), filepath.Base(folder)
-				pieces, diagnostics[folder] = append(pieces, p), true
-			}
-		}
-		if diagnostics[folder] && isJSONLines(file) {
-			continue
-		}
-		if p, _ := read(file); len(p.paths) > 0 {
-			pieces = append(pieces, p)
-		}
-	}
-	return pieces
-}
-
-func survey(ctx context.Context, files, withKeys []string, kind string, opts Options) (*piece, []Input) {
-	p := &piece{
-		folder: filepath.Dir(files[0]), stem: withoutExt(filepath.Base(files[0])),
-		captured: kind == captureKind, calls: map[string]bool{},
-	}
+// survey reads the piece, and drops the files that are no trace.
+func (p *piece) survey(ctx context.Context, withKeys []string, opts Options) {
+	p.calls = map[string]bool{}
 	trace := Open(ctx, withKeys, opts)
 	defer trace.Close()
 	for ev := range trace.Events() {
@@ -136,9 +108,9 @@ func survey(ctx context.Context, files, withKeys []string, kind string, opts Opt
 			}
 		}
 	}
-	inputs := trace.Inputs()
-	for _, in := range inputs {
-		p.paths = append(p.paths, in.Path)
+	var readable []string
+	for _, in := range trace.Inputs() {
+		readable = append(readable, in.Path)
 		if p.start.IsZero() || !in.Start.IsZero() && in.Start.Before(p.start) {
 			p.start = in.Start
 		}
@@ -146,10 +118,9 @@ func survey(ctx context.Context, files, withKeys []string, kind string, opts Opt
 			p.end = in.End
 		}
 	}
-	if p.captured {
-		p.paths = files // even if it is damaged, which must be said
+	if !p.captured { // a capture stays even if it is damaged, which must be said
+		p.paths = readable
 	}
-	return p, inputs
 }
 
 func (p *piece) root() *piece {

@@ -21,19 +21,24 @@ type partResult struct {
 	judged
 	part                   *render.FleetPart
 	unreadable, passedOver bool
-	err                    error
+	// parted is true for a log that has a capture beside it.
+	parted bool
+	err    error
 }
 
 // fleetTotals is what decides the closing remarks and the exit status.
 type fleetTotals struct {
-	done, calls, unreadable, passedOver, callless int
-	failing                                       bool
+	done, calls, unreadable, passedOver, callless, parted int
+	failing                                               bool
 }
 
 func (t *fleetTotals) add(result partResult) {
 	t.done++
 	t.calls += result.calls
 	t.failing = t.failing || result.failing
+	if result.parted {
+		t.parted++
+	}
 	switch {
 	case result.passedOver:
 		t.passedOver++
@@ -50,7 +55,7 @@ func (a *analysis) eachTrace(ctx context.Context, paths []string) error {
 	}
 	bar := progress.Start(os.Stderr, progress.Files)
 	defer bar.Stop()
-	traces := fleet.List(ctx, paths)
+	traces := decode.List(ctx, paths)
 	names := make([]string, len(traces))
 	for i, trace := range traces {
 		names[i] = trace.Path
@@ -98,7 +103,7 @@ func (a *analysis) checkEach(paths []string) error {
 	return nil
 }
 
-func (a *analysis) part(ctx context.Context, member fleet.Trace, part *render.FleetPart) partResult {
+func (a *analysis) part(ctx context.Context, member decode.Entry, part *render.FleetPart) partResult {
 	opts := a.input
 	opts.KeyLogs = slices.Concat(opts.KeyLogs, member.KeyLogs)
 	// A trace without the call is no failure among many.
@@ -108,6 +113,7 @@ func (a *analysis) part(ctx context.Context, member fleet.Trace, part *render.Fl
 	result := partResult{part: part}
 	result.judged, result.err = a.judge(trace, correlate.Options{}, selected, part.Add)
 	result.unreadable, result.passedOver = trace.Err() != nil, member.Incidental && len(trace.Inputs()) == 0
+	result.parted = member.Beside != "" && slices.ContainsFunc(trace.Inputs(), func(in decode.Input) bool { return in.Kind == "log" })
 	if result.err != nil || result.passedOver {
 		part.Skip()
 	} else {
@@ -119,6 +125,10 @@ func (a *analysis) part(ctx context.Context, member fleet.Trace, part *render.Fl
 func (a *analysis) closeFleet(totals fleetTotals) error {
 	if totals.passedOver > 0 {
 		complain("passed over " + timeline.Count(totals.passedOver, "file") + " of another kind, such as documents and reports")
+	}
+	if totals.parted > 0 {
+		complain("--each took " + timeline.Count(totals.parted, "log") + " apart from the capture in the same folder; " +
+			"to join a log's stanzas to its packets, analyze both without --each")
 	}
 	switch {
 	case a.call != "" && totals.calls == 0:

@@ -6,10 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
@@ -69,26 +66,14 @@ func (r sideReader) saved(path string) (isReport bool, err error) {
 
 func (r sideReader) folder(ctx context.Context, folder string) error {
 	var files []string
-	// The trailing separator makes the walk follow a folder that is a link.
-	root := folder + string(filepath.Separator)
-	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		switch hidden := err == nil && path != root && strings.HasPrefix(entry.Name(), "."); {
-		case hidden && entry.IsDir():
-			return filepath.SkipDir
-		case hidden || err != nil:
+	for _, path := range decode.Files(ctx, folder) {
+		if saved, err := r.saved(path); err != nil {
 			return err
+		} else if !saved {
+			files = append(files, path)
 		}
-		if info, statErr := os.Stat(path); statErr == nil && info.Mode().IsRegular() {
-			var saved bool
-			if saved, err = r.saved(path); !saved {
-				files = append(files, path)
-			}
-		}
-		return err
-	})
-	if err != nil {
-		return err
 	}
+	var err error
 	for _, paths := range decode.Split(ctx, files, r.input) {
 		err = errors.Join(err, r.trace(ctx, paths...))
 	}

@@ -1,6 +1,6 @@
 // Package clock works out how far a log's clock is from a capture's.
 //
-// It tries three kinds of evidence, best first: stanzas that both show; the rhythm of the log's
+// It tries three kinds of evidence, best first: stanzas that both show; the timing of the log's
 // stanzas against that of the capture's TCP segments, which needs no key; and the first packet to
 // a relay that the log offers.
 package clock
@@ -152,7 +152,7 @@ func (e *Evidence) ReadSegments(r io.Reader, maxFrames int) {
 		key := direction{decoder.Packet.Src, decoder.Packet.Dst}
 		times, known := e.segments[key]
 		// A burst of segments is one moment.
-		fresh := len(times) == 0 || frame.Time.Sub(times[len(times)-1]) > burst
+		fresh := len(times) == 0 || frame.Time.Sub(times[len(times)-1]) > burstGap
 		if (known || len(e.segments) < 2*maxConnections) && len(times) < maxSegments && fresh {
 			e.segments[key] = append(times, frame.Time)
 		}

@@ -26,7 +26,7 @@ type Result struct {
 
 // Fit compares the clocks of a log and a capture.
 func Fit(log, capture *Evidence) Result {
-	for _, method := range []func(log, capture *Evidence) (Result, bool){byStanzas, byRhythm, byContact} {
+	for _, method := range []func(log, capture *Evidence) (Result, bool){byStanzas, byTimingCorrelation, byContact} {
 		if result, found := method(log, capture); found {
 			return result
 		}

@@ -1,6 +1,7 @@
 package logs
 
 import (
+	"bytes"
 	"encoding/hex"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -14,6 +15,12 @@ var diag = &format{
 	tidy:    dropUnsentAttrs,
 	advice: "the diagnostics hold no stanzas; give the whole folder with its xmpp.jsonl, which meowcaller's CLI " +
 		"writes with --diagdump, or add the program's whatsmeow log at debug level",
+}
+
+// IsDiagStream reports whether a file of JSON lines, by its name without the extension and its first
+// bytes, is a stream of a diag folder. Only a stanza is long enough to push its time out of sight.
+func IsDiagStream(name string, head []byte) bool {
+	return name == "xmpp" || contains(bytes.ReplaceAll(head, []byte{0}, nil), `"ts_ms"`)
 }
 
 // readDiag reads a row of any stream in meowcaller's diag folder. Streams are told apart by their

@@ -1,3 +1,4 @@
+// Package fleet works on many traces in parallel, but in order.
 package fleet
 
 import (
