@@ -12,7 +12,7 @@ import (
 func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
 	switch ev.Node.Tag {
 	case "success":
-		t.login(seen.line, ev)
+		t.login(seen.connection, ev)
 	case "call":
 		return t.action(newStanza(ev, seen))
 	case "ack", "receipt", "stream:error":
@@ -25,7 +25,7 @@ func (t *tracker) stanza(ev *decode.Event, seen sighting) *Call {
 
 // login learns who a connection's client is. Two clients that write through one logger cannot be
 // told apart, and then no identity is better than the wrong one.
-func (t *tracker) login(l *line, success *decode.Event) {
+func (t *tracker) login(l *connection, success *decode.Event) {
 	self := decode.ParseJID(success.Node.Attr("lid"))
 	if first, known := t.logins[l.conn.Client]; known && first != self {
 		t.refuse(success.At, "a second device logs in through the same logger; if two clients run at once, give each logger its own name, or their calls may be confused")
@@ -40,14 +40,15 @@ func (t *tracker) login(l *line, success *decode.Event) {
 func (t *tracker) action(s *Stanza) *Call {
 	candidates := t.candidates(s)
 	for _, c := range candidates {
-		if c.mergeTwin(s) {
+		if c.mergeDuplicate(s) != nil {
 			t.learnRelays(c, s)
 			return c
 		}
 	}
 	c := t.route(s, candidates)
-	if !c.mergeTwin(s) {
+	if c.mergeDuplicate(s) == nil {
 		t.add(c, s)
+		t.claimEarlyReplies(s)
 	}
 	return c
 }
@@ -104,20 +105,11 @@ func (t *tracker) routeOffer(s *Stanza, candidates []*Call) *Call {
 // when the stanza is between its parties, so that a rule can point at the change.
 func bestMatch(s *Stanza, candidates []*Call) *Call {
 	var best *Call
-	bestScore := 0
+	var bestFit fit
 	for _, c := range candidates {
-		score := 0
-		if c.Relate(c.Creator, s.creator()) != OtherAccount {
-			score += 4
-		}
-		if c.involves(s.Peer) || s.Dir == decode.Sent {
-			score += 2
-		}
-		if score > 0 && c.impliedDirection(s) == c.Direction {
-			score++
-		}
-		if score > bestScore {
-			best, bestScore = c, score
+		creator, parties := c.Relate(c.Creator, s.creator()) != OtherAccount, c.involves(s.Peer) || s.Dir == decode.Sent
+		if f := (fit{creator, parties, c.impliedDirection(s) == c.Direction}); (creator || parties) && f.beats(bestFit) {
+			best, bestFit = c, f
 		}
 	}
 	return best
@@ -129,7 +121,7 @@ func (c *Call) involves(jid decode.JID) bool {
 
 // intendedCall finds the call that an action with a missing or mistaken call-id was meant for.
 func (t *tracker) intendedCall(s *Stanza) *Call {
-	id, l := s.Action.Attr("call-id"), s.line()
+	id, l := s.Action.Attr("call-id"), s.connection()
 	if strings.HasPrefix(s.Name(), "link_") || id != "" && s.Dir == decode.Received {
 		return nil
 	}
@@ -143,7 +135,7 @@ func (t *tracker) intendedCall(s *Stanza) *Call {
 		}
 		// Only the offer can say which id is right, and a hole could hide a second offer.
 		decidesIt := s.Is("preaccept", "accept", "reject") && c.Direction == Incoming && c.accept == nil ||
-			s.Is("terminate") && s.creator() == c.Creator && t.ended.ends[endedKey{id, c.Creator.Account(), c.Direction}] == nil
+			s.Is("terminate", "transport", "relaylatency") && s.creator() == c.Creator && t.ended.ends[endedKey{id, c.Creator.Account(), c.Direction}] == nil
 		if id == "" || id == s.id() || decidesIt && c.offer != nil && len(l.holes[c.offer.Dir]) == 0 {
 			newest = c
 		}
@@ -162,7 +154,7 @@ func (t *tracker) callOfStanza(s *Stanza, id string) *Call {
 }
 
 func (t *tracker) strayCall(s *Stanza) *Call {
-	l := s.line()
+	l := s.connection()
 	if l.stray == nil {
 		l.stray = t.newCall(s.Time)
 		l.stray.Stray = true
@@ -173,7 +165,7 @@ func (t *tracker) strayCall(s *Stanza) *Call {
 func (t *tracker) beginCall(s *Stanza) *Call {
 	c := t.newCall(s.Time)
 	c.ID, c.Creator = s.Action.Attr("call-id"), s.creator()
-	c.learnSelf(s.line().self)
+	c.learnSelf(s.connection().self)
 	c.Direction = c.impliedDirection(s)
 	c.PreviousEnd = t.ended.ends[c.endedKey()]
 	key := strings.ToUpper(c.ID)
@@ -205,12 +197,12 @@ func (c *Call) impliedDirection(s *Stanza) Direction {
 
 // ownedBy reports whether the stanza's connection can belong to the client whose call this is.
 func (c *Call) ownedBy(s *Stanza) bool {
-	l := s.line()
+	l := s.connection()
 	if _, used := l.live[c]; used {
 		return true
 	}
 	concurrent := false
-	for _, other := range c.lines {
+	for _, other := range c.connections {
 		switch {
 		case l.self.IsUser() && other.self.IsUser():
 			return l.self == other.self
@@ -242,9 +234,9 @@ func (t *tracker) add(c *Call, s *Stanza) {
 	s.Original = t.firstDelivery(c, s)
 	c.Stanzas = append(c.Stanzas, s)
 	c.last = latest(c.last, s.Time)
-	c.use(s.line())
-	if c.twins != nil {
-		c.indexTwin(s)
+	c.use(s.connection())
+	if c.byFingerprint != nil {
+		c.indexByFingerprint(s)
 	}
 	if s.id() != "" && (s.Node.Tag == "call" || s.Node.Tag == "receipt") {
 		t.expectReply(s)
@@ -258,10 +250,10 @@ func (t *tracker) add(c *Call, s *Stanza) {
 	t.adoptOrphans(c, s, s == c.end)
 }
 
-func (c *Call) use(l *line) {
+func (c *Call) use(l *connection) {
 	if _, used := l.live[c]; !used {
 		l.live[c] = struct{}{}
-		c.lines = append(c.lines, l)
+		c.connections = append(c.connections, l)
 	}
 }
 

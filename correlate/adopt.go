@@ -48,12 +48,12 @@ func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 		offered = offered || c.OfferedAt(path.Flow.Remote) != nil
 	}
 	for _, stream := range slices.Concat(m.Streams, m.Announced) {
-		// What was disowned for carrying the peer's SSRC is the client's after all, if it has sent nothing else.
+		// At the end of the call, packets sent with the peer's SSRC count as the client's if it sent no others.
 		if owner, slot := c.deriveOwner(stream.Dir, stream.SSRC); slot >= 0 && (owner.mistake == "" || last && stream.Dir == decode.Sent) {
 			return BySSRC
 		}
 	}
-	slack := clockSlack + s.line().conn.Resolution
+	slack := clockSlack + s.connection().conn.Resolution
 	orphan := m.call
 	justBegun := s.Time.Sub(orphan.start).Abs() <= slack && len(decode.RelayBlocks(s.Node)) > 0 && (offered || !c.knowsRelayAddresses())
 	underWay := c.offer == nil && !s.Offline() && s.Time.Sub(orphan.last) <= slack && orphan.start.Before(s.Time) && (c.end == nil || c.end == s)

@@ -100,7 +100,7 @@ func (c *Call) overBy(at time.Time) bool {
 	if c.released() && at.Sub(c.wire.Released.Time) > sameBurst {
 		return true
 	}
-	return c.end != nil && at.Sub(c.last) > clockSlack+c.end.line().conn.Resolution
+	return c.end != nil && at.Sub(c.last) > clockSlack+c.end.connection().conn.Resolution
 }
 
 // move corrects the guess about a path that has seen only its handshake.

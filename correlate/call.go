@@ -50,10 +50,16 @@ type Call struct {
 	// Media is nil when no packet belongs to the call.
 	Media *Media
 
-	// Blind is what none of the call's sources of stanzas can show, and Source names one of them.
-	Blind  decode.Blind
+	// Views has one entry for each source of the call's stanzas, and Source names the best of them.
+	Views  []View
 	Source string
-	// Holes says, for each direction, why stanzas of the call may be missing. It is "" when none can be.
+	// Blind is what the format of none of the sources can show.
+	//
+	// Deprecated: ask the Coverage of the call's timeline, which also knows of filtered logs.
+	Blind decode.Blind
+	// Holes says, for each direction, why a gap may hide stanzas of the call, or is "".
+	//
+	// Deprecated: ask the Coverage of the call's timeline.
 	Holes [2]string
 	// Resolution is how coarse the times of stanzas are.
 	Resolution time.Duration
@@ -91,7 +97,8 @@ type Stanza struct {
 	// Peer is the addressee of a sent stanza, or the acting device of a received one.
 	Peer decode.JID
 
-	// Request is the stanza that an ack, receipt or stream error answers; Replies is the reverse.
+	// Request is the stanza that an ack, receipt or stream error answers, or nil if the trace lacks
+	// it. Replies is the reverse.
 	Request *Stanza
 	Replies []*Stanza
 	// WrongID marks a reply that is tied to its request by other evidence, as its id does not match.
@@ -100,10 +107,13 @@ type Stanza struct {
 	Original *Stanza
 
 	// Watched is how long the connection was seen to stay up after the stanza, and Later counts
-	// the stanzas that then went the other way. Hidden says why a reply may still not show, or is "".
+	// the stanzas that then went the other way.
 	Watched time.Duration
 	Later   int
-	Hidden  string
+	// Hidden says why a gap may hide a reply, or is "".
+	//
+	// Deprecated: use the ReplyMissing of the call's timeline.
+	Hidden string
 
 	call      *Call
 	sightings []sighting
@@ -207,11 +217,11 @@ func newStanza(ev *decode.Event, seen sighting) *Stanza {
 	return s
 }
 
-func (s *Stanza) line() *line { return s.sightings[0].line }
+func (s *Stanza) connection() *connection { return s.sightings[0].connection }
 
 // ownJID is who the stanza shows the client to be, or zero.
 func (s *Stanza) ownJID() decode.JID {
-	if self := s.line().self; self.IsUser() || s.Dir == decode.Received {
+	if self := s.connection().self; self.IsUser() || s.Dir == decode.Received {
 		return self
 	}
 	return decode.ParseJID(s.Node.Attr("from"))

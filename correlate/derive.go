@@ -172,7 +172,7 @@ func (t *tracker) otherCallIDs(c *Call) []string {
 	for _, key := range t.ended.queue[max(0, len(t.ended.queue)-recent):] {
 		ids = append(ids, key.id)
 	}
-	for _, l := range c.lines {
+	for _, l := range c.connections {
 		for other := range l.live {
 			if (other.Order-c.Order)*(other.Order-c.Order) <= recent*recent {
 				ids = append(ids, other.ID)

@@ -79,7 +79,7 @@ func (c *Call) nameDevice(jid decode.JID) {
 }
 
 // learnSelf takes a JID that the client used for itself. Only <success> is beyond doubt, and the
-// line supplies that first: a client that names someone else here has the very bug we look for.
+// connection supplies that first: a client that names someone else here has the very bug we look for.
 func (c *Call) learnSelf(jid decode.JID) {
 	switch {
 	case !jid.IsUser():
@@ -96,7 +96,7 @@ func (c *Call) learnSelf(jid decode.JID) {
 }
 
 func (c *Call) learnIdentities(s *Stanza) {
-	c.learnSelf(s.line().self)
+	c.learnSelf(s.connection().self)
 	c.nameDevice(s.Peer)
 	if s.Dir == decode.Sent {
 		c.learnSelf(decode.ParseJID(s.Node.Attr("from")))

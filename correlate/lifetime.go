@@ -35,14 +35,14 @@ const (
 // openState is what the tracker needs of a call until it is closed.
 type openState struct {
 	start, last time.Time
-	lines       []*line
+	connections []*connection
 	offer       *Stanza
 	// end is the first stanza that looks like the end of the call, and terminate the first such
-	// terminate. Package timeline decides with hindsight; these only steer routing and lifetime.
+	// terminate. Package timeline decides once the call is over; these only steer routing and lifetime.
 	end, terminate *Stanza
 	accept         *Stanza
 	unacked        int
-	twins          map[string][]*Stanza
+	byFingerprint  map[string][]*Stanza
 
 	relayKeys relayKeys
 	// wire and logged are the media as a capture and as a log show it.
@@ -73,7 +73,7 @@ func (c *Call) linger() time.Duration {
 }
 
 func (c *Call) showsOwnAcks() bool {
-	return slices.ContainsFunc(c.lines, func(l *line) bool { return l.conn.Blind&decode.NoOwnAcks == 0 })
+	return slices.ContainsFunc(c.connections, func(l *connection) bool { return l.conn.Blind&decode.NoOwnAcks == 0 })
 }
 
 func (c *Call) released() bool { return c.wire != nil && !c.wire.Released.IsZero() }
@@ -175,7 +175,7 @@ func (t *tracker) show(c *Call) {
 	c.shown = c.extent() + 1
 	c.settleReplies()
 	t.settleMedia(c)
-	t.settleCoverage(c)
+	t.settleViews(c)
 	if len(c.Stanzas) > 0 || c.Media != nil && !c.Media.stragglers() {
 		t.stopped = !t.yield(c)
 	}
@@ -189,9 +189,10 @@ func (t *tracker) forget(c *Call) {
 			unlist(t.requests, keyOf(s), s)
 		}
 	}
-	for _, l := range c.lines {
+	for _, l := range c.connections {
 		delete(l.live, c)
 		l.unacked = slices.DeleteFunc(l.unacked, func(s *Stanza) bool { return s.call == c })
+		l.unmatched = slices.DeleteFunc(l.unmatched, func(s *Stanza) bool { return s.call == c })
 		if l.stray == c {
 			l.stray = nil
 		}

@@ -45,17 +45,21 @@ type Media struct {
 	// RTCP counts reports by direction, and RTCPChecks their tags.
 	RTCP       [2]Tally
 	RTCPChecks [2]Checks
-	// Announced holds each SSRC that an Allocate declared for the client's audio or video.
+	// Announced holds each SSRC that an Allocate declared for the client's own audio or video.
 	Announced []*Stream
 	// Released is when the client first gave up a relay.
 	Released Mark
+	// Outages are the times when the relays, which had been answering, went silent.
+	Outages []Outage
 	// HasKey is true when the key log has a key for the call.
 	HasKey bool
 
 	call   *Call
 	hop    []*decode.MediaKeys
 	recent [2]*Stream
-	sealed [2]sealedRecords
+	// inferred is the media in undecrypted records, and silence the time since the last packet came in.
+	inferred [2]Activity
+	silence  Outage
 }
 
 // A Tally counts like packets.
@@ -181,6 +185,7 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 		c.last = ev.Time
 	}
 	path.Packets[ev.Dir].add(ev)
+	m.trackOutage(ev, path)
 	switch ev.Kind {
 	case decode.RTP:
 		t.rtp(m, path, ev)
@@ -196,6 +201,7 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 	case decode.DTLS:
 		path.dtls(ev)
 	case decode.Opaque:
+		path.Unknown[ev.Dir]++
 		path.Snapped = path.Snapped || !path.Flow.Logged && !ev.Packet.Whole() && ev.Packet.Size > 0
 	}
 	return c
@@ -212,7 +218,7 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 	skipped := 0
 	if s != nil {
 		var index int64
-		index, skipped = s.add(ev)
+		index, skipped = s.add(ev, path)
 		if ev.Packet.Check.Result == decode.Unchecked && m.call.ID != "" {
 			t.verifyRTP(m, s, ev, index)
 		}
@@ -235,7 +241,8 @@ func (t *tracker) settleMedia(c *Call) {
 		c.Media = nil
 		return
 	}
-	m.inferFromSealed()
+	m.inferFromRecords()
+	m.recordOutage(Mark{})
 	m.HasKey = c.ID != "" && len(t.callKeys(c.ID)) > 0
 	for _, path := range m.Paths {
 		path.Token = c.checkToken(path)

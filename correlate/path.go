@@ -26,10 +26,14 @@ type Path struct {
 	// Hello counts the client's DTLS hellos, and Secured is when the relay finished the handshake.
 	Hello   Tally
 	Secured Mark
+	// Records counts all DTLS records that are no decoded packet, by direction.
+	Records [2]int
 	// Sealed is true when the path has records that could not be decrypted.
 	Sealed bool
 	// Snapped is true when the capture cut a packet too short to tell what it is.
 	Snapped bool
+	// Unknown counts the packets of no known kind, by direction.
+	Unknown [2]int
 
 	Allocates, Granted, Refused Tally
 	ErrorCode                   int
@@ -54,11 +58,12 @@ type Path struct {
 	// Confirmed is the first binding request that got its reply.
 	Confirmed Mark
 
-	media     *Media
-	token     []byte
-	tokenSeen bool
-	asked     [8]question
-	questions int
+	undecrypted [2]undecryptedRecords
+	media       *Media
+	token       []byte
+	tokenSeen   bool
+	asked       [8]question
+	questions   int
 }
 
 // A question is a request that waits for its reply.
@@ -123,9 +128,11 @@ func (p *Path) allocate(ev *decode.Event) {
 	m := p.media
 	// A phone that gives up one relay and allocates again is still in its call.
 	m.Released = Mark{}
-	for _, announced := range header.Announced {
+	// zapo lists no main stream. Its list is of participants: its own SSRC, then those that it subscribes to.
+	subscribes := !slices.ContainsFunc(header.Announced, func(a decode.Announcement) bool { return a.Kind == 0 })
+	for i, announced := range header.Announced {
 		known := slices.ContainsFunc(m.Announced, func(s *Stream) bool { return s.SSRC == announced.SSRC })
-		if announced.Stream < hopStream && !known && len(m.Announced) < maxStreams {
+		if own := subscribes && i == 0 || !subscribes && announced.Stream < hopStream; own && !known && len(m.Announced) < maxStreams {
 			s := &Stream{SSRC: announced.SSRC, Dir: decode.Sent, Path: p, Slot: -1}
 			s.Tally.add(ev)
 			m.Announced = append(m.Announced, s)
@@ -167,10 +174,12 @@ func (p *Path) waitingFor(id [12]byte) int {
 
 func (p *Path) dtls(ev *decode.Event) {
 	var handshake [12]byte
+	p.Records[ev.Dir]++
 	switch step := ev.Packet.DTLS.Step; {
 	case step == decode.Sealed:
 		p.Sealed = true
-		p.media.sealed[ev.Dir].add(ev, &p.RTP[ev.Dir])
+		p.undecrypted[ev.Dir].add(ev, &p.RTP[ev.Dir], &p.media.inferred[ev.Dir])
+	case step == decode.Resent:
 	case step == decode.ClientHello:
 		p.Hello.add(ev)
 		p.timeExchange(decode.Sent, handshake, ev.Time)

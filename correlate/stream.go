@@ -10,6 +10,8 @@ import (
 const (
 	// seenWindow is how far back a late or repeated packet is still recognised.
 	seenWindow = 2048
+	// recentPaths is how far back a copy on another path is told from a duplicate.
+	recentPaths = 64
 	// restartJump is the largest step of the sequence number that is taken for loss (RFC 3550, A.1).
 	restartJump = 3000
 	// maxSamples bounds a stream's history. Past it, neighbouring samples are merged.
@@ -31,8 +33,12 @@ type Stream struct {
 	// Lost counts the sequence numbers never seen, and LongestLoss is the longest run of them.
 	Lost, Duplicates, Reordered int
 	LongestLoss                 int
-	FirstLoss                   Mark
-	LongestGap                  time.Duration
+	// Copies counts those of the Duplicates that took another path, as when a client sends to two relays.
+	// CopiedBytes is their part of Bytes.
+	Copies      int
+	CopiedBytes int64
+	FirstLoss   Mark
+	LongestGap  time.Duration
 	// Samples is the history, one for each Period from First.
 	Samples []Sample
 	Period  time.Duration
@@ -50,10 +56,15 @@ type Stream struct {
 	lowest, highest int64
 	numbered        bool
 	seen            [seenWindow / 64]uint64
-	timestamp       uint32
-	jitter, sum     float64
-	estimates       int
-	sampleEnd       time.Time
+	losses          lossRuns
+	// pathOf has the path of each of the latest packets.
+	pathOf [recentPaths]*Path
+	// arrival and timestamp are those of the latest packet that was no duplicate.
+	arrival     time.Time
+	timestamp   uint32
+	jitter, sum float64
+	estimates   int
+	sampleEnd   time.Time
 	verifier
 }
 
@@ -100,12 +111,10 @@ func tick(payloadType uint8) float64 {
 
 // add counts a packet. It returns the packet's index, which is the sequence number extended past
 // its wraps, and how many numbers it skipped.
-func (s *Stream) add(ev *decode.Event) (index int64, skipped int) {
+func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 	header := &ev.Packet.RTP
-	var elapsed time.Duration
 	if s.Count > 0 {
-		elapsed = between(s.Last.Time, ev.Time)
-		s.LongestGap = max(s.LongestGap, elapsed)
+		s.LongestGap = max(s.LongestGap, between(s.Last.Time, ev.Time))
 	}
 	s.Tally.add(ev)
 	s.Bytes += int64(ev.Packet.Size)
@@ -115,27 +124,29 @@ func (s *Stream) add(ev *decode.Event) (index int64, skipped int) {
 		return 0, 0
 	}
 	if !s.numbered {
-		s.numbered, s.timestamp = true, header.Timestamp
-		s.lowest, s.highest = int64(header.Sequence), int64(header.Sequence)
-		s.mark(s.highest)
-		return s.highest, 0
+		s.highest = int64(header.Sequence)
 	}
 	step := int64(int16(header.Sequence - uint16(s.highest)))
 	index = s.highest + step
 	switch {
-	case step > restartJump || step <= -seenWindow:
-		s.lowest, s.highest, s.seen = index, index, [len(s.seen)]uint64{}
+	case !s.numbered || step > restartJump || step <= -seenWindow:
+		s.numbered, s.lowest, s.highest, s.seen = true, index, index, [len(s.seen)]uint64{}
 		s.mark(index)
 	case step > 0:
 		skipped = int(step - 1)
 		s.advance(index, skipped, sample)
-		s.estimateJitter(header.PayloadType, header.Timestamp, elapsed, sample)
+		s.estimateJitter(ev, sample)
 	case s.mark(index):
 		s.Duplicates++
+		if s.pathOf[uint64(index)%recentPaths] != path {
+			s.Copies, s.CopiedBytes = s.Copies+1, s.CopiedBytes+int64(ev.Packet.Size)
+		}
+		return index, 0
 	default:
 		s.arrivedLate(index, sample)
+		s.estimateJitter(ev, sample)
 	}
-	s.timestamp = header.Timestamp
+	s.arrival, s.timestamp, s.pathOf[uint64(index)%recentPaths] = ev.Time, header.Timestamp, path
 	return index, skipped
 }
 
@@ -146,11 +157,9 @@ func (s *Stream) advance(index int64, skipped int, sample *Sample) {
 	s.highest = index
 	s.mark(index)
 	if skipped > 0 {
-		if s.Lost == 0 {
-			s.FirstLoss = s.Last
-		}
 		s.Lost += skipped
-		s.LongestLoss = max(s.LongestLoss, skipped)
+		s.losses.open(lossRun{index - int64(skipped), index, s.Last})
+		s.LongestLoss, s.FirstLoss = s.losses.summary()
 		sample.Lost += skipped
 	}
 }
@@ -159,11 +168,14 @@ func (s *Stream) arrivedLate(index int64, sample *Sample) {
 	s.Reordered++
 	if index < s.lowest {
 		s.Lost += int(s.lowest - index - 1)
+		s.losses.open(lossRun{index + 1, s.lowest, s.Last})
+		s.LongestLoss, s.FirstLoss = s.losses.summary()
 		s.lowest = index
 		return
 	}
 	s.Lost--
-	s.LongestLoss = min(s.LongestLoss, s.Lost)
+	s.losses.fill(index)
+	s.LongestLoss, s.FirstLoss = s.losses.summary()
 	if n := len(s.Samples); sample.Lost == 0 && n > 1 {
 		sample = &s.Samples[n-2]
 	}
@@ -178,8 +190,9 @@ func (s *Stream) mark(index int64) bool {
 	return seen
 }
 
-func (s *Stream) estimateJitter(payloadType uint8, timestamp uint32, elapsed time.Duration, sample *Sample) {
-	step := tick(payloadType)
+// estimateJitter takes packets in the order of their arrival, late ones too (RFC 3550, 6.4.1).
+func (s *Stream) estimateJitter(ev *decode.Event, sample *Sample) {
+	step, timestamp, elapsed := tick(ev.Packet.RTP.PayloadType), ev.Packet.RTP.Timestamp, between(s.arrival, ev.Time)
 	// Across a pause a sender may or may not advance its timestamp, and neither is jitter.
 	if step == 0 || s.Reconstructed || elapsed >= notablePause {
 		return

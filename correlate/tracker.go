@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"slices"
@@ -49,15 +50,16 @@ type tracker struct {
 	starts, reached map[string]time.Time
 	capturedPackets bool
 
-	calls    int
-	open     []*Call
-	lines    map[*decode.Conn]*line
-	logins   map[string]decode.JID // by Conn.Client
-	byID     map[string][]*Call    // by upper-case call-id, oldest first
-	requests map[requestKey][]*Stanza
-	ended    endedCalls
-	// keptLines is how many lines were left when those that are gone were last dropped.
-	keptLines int
+	calls       int
+	open        []*Call
+	connections map[*decode.Conn]*connection
+	logins      map[string]decode.JID // by Conn.Client
+	seen        map[logger]*[2]Seen
+	byID        map[string][]*Call // by upper-case call-id, oldest first
+	requests    map[requestKey][]*Stanza
+	ended       endedCalls
+	// keptConnections is how many connections were left when those that are gone were last dropped.
+	keptConnections int
 
 	tokens   map[string][]*Call
 	orphans  []*Call // calls known only from packets
@@ -65,16 +67,20 @@ type tracker struct {
 	recent   *binding
 }
 
+// A logger is one client in one log.
+type logger struct{ source, client string }
+
 func newTracker(callKeys func(string) [][]byte, opts Options, yield func(*Call) bool) *tracker {
 	return &tracker{
 		opts: opts, callKeys: callKeys, yield: yield,
 		starts: map[string]time.Time{}, reached: map[string]time.Time{},
-		lines:    map[*decode.Conn]*line{},
-		logins:   map[string]decode.JID{},
-		byID:     map[string][]*Call{},
-		requests: map[requestKey][]*Stanza{},
-		tokens:   map[string][]*Call{},
-		bindings: map[*decode.Flow]*binding{},
+		connections: map[*decode.Conn]*connection{},
+		logins:      map[string]decode.JID{},
+		seen:        map[logger]*[2]Seen{},
+		byID:        map[string][]*Call{},
+		requests:    map[requestKey][]*Stanza{},
+		tokens:      map[string][]*Call{},
+		bindings:    map[*decode.Flow]*binding{},
 	}
 }
 
@@ -117,20 +123,21 @@ func (t *tracker) tick(ev *decode.Event) {
 }
 
 func (t *tracker) signal(ev *decode.Event) *Call {
-	l := t.lines[ev.Conn]
+	l := t.connections[ev.Conn]
 	if l == nil {
-		l = t.openLine(ev)
+		l = t.openConnection(ev)
 	}
 	switch ev.Kind {
 	case decode.Gap:
 		l.gap(ev.Dir, ev.Reason)
 		l.interrupt(Break{Mark{ev.Time, ev.At}, ev.Dir, ev.Reason})
 	case decode.Closed:
-		t.closeLine(l, Mark{ev.Time, ev.At})
+		t.closeConnection(l, Mark{ev.Time, ev.At})
 	case decode.Stanza, decode.Chatter:
 		t.serial++
 		at := position{t.serial, ev.Time}
 		l.saw(ev.Dir, at)
+		l.seen[ev.Dir].count(ev)
 		if ev.Kind == decode.Stanza {
 			return t.stanza(ev, sighting{l, at, l.count[ev.Dir.Reverse()]})
 		}
@@ -138,27 +145,29 @@ func (t *tracker) signal(ev *decode.Event) *Call {
 	return nil
 }
 
-func (t *tracker) openLine(ev *decode.Event) *line {
+func (t *tracker) openConnection(ev *decode.Event) *connection {
 	// Looking only when their number has doubled keeps the cost linear.
-	if len(t.lines) >= 2*t.keptLines {
-		maps.DeleteFunc(t.lines, func(conn *decode.Conn, _ *line) bool { return conn.Gone })
-		t.keptLines = len(t.lines)
+	if len(t.connections) >= 2*t.keptConnections {
+		maps.DeleteFunc(t.connections, func(conn *decode.Conn, _ *connection) bool { return conn.Gone })
+		t.keptConnections = len(t.connections)
 	}
-	l := &line{conn: ev.Conn, live: map[*Call]struct{}{}}
+	l := &connection{conn: ev.Conn, live: map[*Call]struct{}{}, seen: new([2]Seen)}
 	if ev.Conn.Logged {
 		l.source = sourceOf(ev.At)
+		key := logger{l.source, ev.Conn.Client}
+		l.seen = cmp.Or(t.seen[key], l.seen)
+		t.seen[key] = l.seen
 	}
-	t.lines[ev.Conn] = l
+	t.connections[ev.Conn] = l
 	return l
 }
 
-func (t *tracker) closeLine(l *line, at Mark) {
-	delete(t.lines, l.conn)
+func (t *tracker) closeConnection(l *connection, at Mark) {
+	delete(t.connections, l.conn)
 	l.closed, l.end = true, at.Time
 	if l.conn.Logged {
 		// A log shows the end of a connection only by the next login, which can be long after.
 		l.end = latest(l.last[decode.Sent].time, l.last[decode.Received].time)
-		return
 	}
 	l.interrupt(Break{Mark: at})
 }

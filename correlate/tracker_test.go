@@ -15,10 +15,10 @@ func TestConnectionsThatAreGoneAreForgotten(t *testing.T) {
 		tr.handle(&decode.Event{Kind: decode.Gap, Conn: conn})
 		conn.Gone = true
 	}
-	if len(tr.lines) > 2 {
-		t.Errorf("%d connections are kept, want at most 2", len(tr.lines))
+	if len(tr.connections) > 2 {
+		t.Errorf("%d connections are kept, want at most 2", len(tr.connections))
 	}
-	if l := tr.lines[lasting]; l == nil || l.count[decode.Sent] != 1 {
+	if l := tr.connections[lasting]; l == nil || l.count[decode.Sent] != 1 {
 		t.Errorf("the open connection's record is %+v, want its one stanza", l)
 	}
 }

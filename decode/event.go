@@ -19,6 +19,8 @@ type (
 	Flow = event.Flow
 	// A Packet is one datagram or data-channel message on a Flow.
 	Packet = event.Packet
+	// An Announcement is one stream that an Allocate declares: its Stream, its Kind and its SSRC.
+	Announcement = event.Announcement
 	// Check is the verdict on an SRTP tag or on STUN's MESSAGE-INTEGRITY.
 	Check = event.Check
 	// A Mistake is a known wrong way to derive a key or an SSRC.
@@ -64,6 +66,8 @@ const (
 	NoClock       = event.NoClock
 	NoSTUNDetail  = event.NoSTUNDetail
 	NoSentHeaders = event.NoSentHeaders
+	NoInbound     = event.NoInbound // the capture has nothing on its way to the client
+	OneWayTCP     = event.OneWayTCP // though it has the client's side of a TCP connection
 )
 
 // The results of a Check.
@@ -104,6 +108,7 @@ const (
 	ClientHello = event.ClientHello
 	Finished    = event.Finished
 	Alert       = event.Alert
+	Resent      = event.Resent // SCTP chunks that were sent before
 )
 
 // The kinds of Note that are problems with an input. The others say what it does not show.

@@ -51,7 +51,10 @@ func Fingerprint(dir Direction, stanza *Node) string {
 	text := dir.String() + " " + stanza.Tag + " " + stanza.Attr("class") + " " + stanza.Attr("id") + " " + ParseJID(peer).String()
 	if len(stanza.Children) > 0 && stanza.Tag != "ack" {
 		action := stanza.Children[0]
-		text += " " + action.Tag + " " + action.Attr("call-id") + " " + action.Child("te").Attr("relay_name")
+		// With an id, the start of a stanza is enough, and a log may show no more.
+		if text += " " + action.Tag; stanza.Attr("id") == "" {
+			text += " " + action.Attr("call-id") + " " + action.Child("te").Attr("relay_name")
+		}
 	}
 	return text
 }

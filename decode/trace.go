@@ -206,7 +206,7 @@ func (s sink) Emit(ev *Event) {
 		expectRelays(s.t.captures, ev)
 		if s.log != nil {
 			s.log.stanzas++
-			ev.Conn.Adrift = s.log.adrift
+			ev.Conn.Adrift = ev.Conn.Adrift || s.log.adrift // a stored trace has its own
 		}
 	}
 	s.t.emit(ev)

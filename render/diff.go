@@ -1,6 +1,7 @@
 package render
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -80,50 +81,74 @@ func NewDiff(w io.Writer, oldPath, newPath string, opts DiffOptions) (*Diff, err
 }
 
 // Finish compares the sides and writes the result. The verdict is "same", "changed" or "regressed".
-// A side without any call is an error, since it would make any build look the same. So are
-// sides of which only one was judged strictly.
+// It is an error if the sides have nothing to compare, since that would make any build look the
+// same, or if only one was judged strictly.
 func (d *Diff) Finish() (verdict string, err error) {
+	saved := slices.Concat(d.Old.saved, d.New.saved)
+	refresh(d.Old.saved, d.New.traced)
+	refresh(d.New.saved, d.Old.traced)
 	for _, side := range []*Side{&d.Old, &d.New} {
-		if side.settle(d.opts.Rules.Disable, slices.Concat(d.Old.disabled, d.New.disabled)); len(side.calls) == 0 {
+		if side.settle(commonRules{d.opts.Rules.Disable, saved}); len(side.calls) == 0 {
 			return "", side.emptiness()
 		}
 	}
 	if err := d.checkStrictness(); err != nil {
 		return "", err
 	}
-	diff := d.describe(timeline.Compare(d.Old.recorded(), d.New.recorded(), d.opts.Thresholds))
+	comparison := timeline.Compare(d.Old.recorded(), d.New.recorded(), d.opts.Thresholds)
+	diff := d.describe(comparison)
 	if d.opts.Redact {
 		d.redact(diff)
+	}
+	if !comparison.Compared() {
+		return "", nothingCompared(diff)
 	}
 	return diff.Verdict, d.write(d.w, diff, d.opts.Options)
 }
 
+func nothingCompared(diff *model.Diff) error {
+	var reasons []string
+	for _, pair := range diff.Pairs {
+		for _, what := range pair.NotCompared {
+			reasons = append(reasons, "not compared: "+what)
+		}
+	}
+	for _, lone := range diff.Unpaired {
+		reasons = append(reasons, "only the "+lone.Side+" side has: "+lone.Title)
+	}
+	slices.Sort(reasons)
+	why := "they show different parts of their calls"
+	if len(diff.Pairs) == 0 {
+		why = "no call of one is like a call of the other"
+	}
+	headline := fmt.Sprintf("nothing could be compared between %s and %s, since %s", diff.Old.Path, diff.New.Path, why)
+	return errors.New(strings.Join(slices.Concat([]string{headline}, slices.Compact(reasons), diff.Old.Notes, diff.New.Notes), "\n"))
+}
+
 // checkStrictness refuses to compare severities that were given by different standards.
 func (d *Diff) checkStrictness() error {
-	saved := slices.Concat(d.Old.strictness, d.New.strictness)
-	strict, lenient := slices.Contains(saved, true), slices.Contains(saved, false)
-	path := func(strictly bool) string {
-		if slices.Contains(d.Old.strictness, strictly) {
-			return d.Old.path
+	savedBy := func(strictly bool) (path string) {
+		for _, side := range []*Side{&d.Old, &d.New} {
+			if slices.ContainsFunc(side.saved, func(r *model.Report) bool { return r.Strict != nil && *r.Strict == strictly }) {
+				return side.path
+			}
 		}
-		return d.New.path
+		return ""
 	}
-	switch {
-	case lenient && (strict || d.opts.Rules.Strict):
-		return fmt.Errorf("%s: was saved without --strict, so its severities do not compare with strict ones; use --strict everywhere or nowhere", path(false))
-	case strict && !d.opts.Rules.Strict && (d.Old.traced || d.New.traced):
-		return fmt.Errorf("%s: was saved with --strict, so its severities do not compare; give diff --strict too, or save it again without", path(true))
+	switch strict, lenient := savedBy(true), savedBy(false); {
+	case lenient != "" && (strict != "" || d.opts.Rules.Strict):
+		return fmt.Errorf("%s: was saved without --strict, so its severities do not compare with strict ones; use --strict everywhere or nowhere", lenient)
+	case strict != "" && !d.opts.Rules.Strict && len(d.Old.traced)+len(d.New.traced) > 0:
+		return fmt.Errorf("%s: was saved with --strict, so its severities do not compare; give diff --strict too, or save it again without", strict)
 	}
 	return nil
 }
 
-// unchecked names the findings of a pair's calls that are left out because a saved report had their rule disabled.
+// unchecked words the findings of a pair's calls that are left out because a saved report could not have them.
 func (d *Diff) unchecked(olds, news []int) (phrases []string) {
 	for side, indexes := range map[*Side][]int{&d.Old: olds, &d.New: news} {
 		for _, i := range indexes {
-			for _, rule := range side.unchecked[side.calls[i]] {
-				phrases = append(phrases, "the rule "+rule+", which was disabled when a report was saved")
-			}
+			phrases = append(phrases, side.notCompared[side.calls[i]]...)
 		}
 	}
 	slices.Sort(phrases)

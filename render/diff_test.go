@@ -99,7 +99,7 @@ func hostileReport(t *testing.T) *model.Report {
 	}
 	call := report.Calls[0]
 	call.Story, call.Peer.Name, report.Notes = hostileText, hostileText, []string{hostileText}
-	call.Findings = []model.Finding{{Rule: "rule", Severity: "error", Fault: "client", Message: hostileText}}
+	call.Findings = []model.Finding{{Rule: "ack-missing", Severity: "error", Fault: "client", Message: hostileText}}
 	call.Events[0].Detail, call.Events[2].Name, call.Events[2].Tag = hostileText, hostileText, "call"
 	call.Events[0].At[0].Input = hostileText
 	reject := &call.Events[4]

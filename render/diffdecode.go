@@ -82,6 +82,10 @@ func (s *savedReader) field(key string) error {
 		return decodePart(s, key, &report.Strict)
 	case "disabled_rules":
 		return decodePart(s, key, &report.Disabled)
+	case "rules_edition":
+		return decodePart(s, key, &report.Edition)
+	case "rules":
+		return decodePart(s, key, &report.Rules)
 	case "traces", "key", "input":
 		if report.Schema > 0 && report.Inputs == nil && report.Calls == nil {
 			return errOverview

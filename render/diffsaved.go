@@ -36,11 +36,9 @@ func (s *Side) AddSaved(r io.Reader) (isReport bool, err error) {
 	} else if report == nil {
 		return err != nil, err
 	}
-	s.saved, s.stray = append(s.saved, report.Calls...), append(s.stray, report.Findings...)
-	s.inputs, s.notes = append(s.inputs, report.Inputs...), append(s.notes, report.Notes...)
-	if s.disabled = append(s.disabled, report.Disabled...); report.Strict != nil {
-		s.strictness = append(s.strictness, *report.Strict)
-	}
+	// A report that does not name its edition is of the first.
+	report.Edition = max(1, report.Edition)
+	s.saved, s.inputs, s.notes = append(s.saved, report), append(s.inputs, report.Inputs...), append(s.notes, report.Notes...)
 	return true, nil
 }
 

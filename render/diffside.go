@@ -17,28 +17,29 @@ import (
 // A Side gathers what one build did, from any number of traces and saved reports.
 type Side struct {
 	path string
-	// open holds the calls of the trace that is being added, by their order.
-	open  map[int]*model.Call
+	// open holds the calls of the trace that is being added, by their order, and outside its other findings.
+	open    map[int]*model.Call
+	outside []model.Finding
+	// traced and saved hold the analysis of each trace and each saved report, until the side is settled.
+	traced, saved []*model.Report
+	// overview says that a report with too little of each call was added.
+	overview bool
+	inputs   []model.Input
+	notes    []string
+	damage   []decode.Note
+
 	calls []*model.Call
-	// saved holds the calls that came from reports, until the side is settled.
-	saved  []*model.Call
-	stray  []model.Finding
-	inputs []model.Input
-	notes  []string
-	damage []decode.Note
-	// traced says that a trace was added, and overview that a report with too little of each call was.
-	traced, overview bool
-	// strictness and disabled say how the saved reports were judged.
-	strictness []bool
-	disabled   []string
-	// unchecked has the rules of each call whose findings went because a saved report had them disabled.
-	unchecked map[*model.Call][]string
+	stray []model.Finding
+	// editions has the edition of the rules that judged each call.
+	editions map[*model.Call]int
+	// notCompared words, for each call, the findings that were left out because a saved report could not have them.
+	notCompared map[*model.Call][]string
 }
 
 // Add takes one judged call of a trace.
 func (s *Side) Add(t *timeline.Timeline, verdict rules.Verdict) error {
 	if t.Call.Stray {
-		s.stray = append(s.stray, model.Build(t, verdict, model.Summary).Findings...)
+		s.outside = append(s.outside, model.Build(t, verdict, model.Summary).Findings...)
 		return nil
 	}
 	if s.open == nil {
@@ -50,10 +51,11 @@ func (s *Side) Add(t *timeline.Timeline, verdict rules.Verdict) error {
 
 // EndTrace follows the last call of each trace.
 func (s *Side) EndTrace(inputs []decode.Input, notes []decode.Note) {
+	report := &model.Report{Inputs: model.Inputs(inputs, notes), Findings: s.outside, Edition: rules.Edition}
 	for _, order := range slices.Sorted(maps.Keys(s.open)) {
-		s.calls = append(s.calls, s.open[order])
+		report.Calls = append(report.Calls, s.open[order])
 	}
-	s.open, s.traced, s.inputs = nil, true, append(s.inputs, model.Inputs(inputs, notes)...)
+	s.open, s.outside, s.traced, s.inputs = nil, nil, append(s.traced, report), append(s.inputs, report.Inputs...)
 	for _, note := range notes {
 		s.notes = append(s.notes, note.String())
 		if note.Kind == decode.Damage {
@@ -62,39 +64,30 @@ func (s *Side) EndTrace(inputs []decode.Input, notes []decode.Note) {
 	}
 }
 
-// settle joins the saved calls to the rest, but for those whose trace is there too, and drops the
-// findings of rules that are disabled now or were when a report was saved.
-func (s *Side) settle(disabled, disabledThen []string) {
-	identity := func(call *model.Call) string {
-		return call.Direction + " " + cmp.Or(call.ID, call.Start.String())
-	}
+// settle gathers the calls, but for saved ones whose trace is there too, and drops the findings
+// that are not to be compared.
+func (s *Side) settle(common commonRules) {
+	s.editions, s.notCompared = map[*model.Call]int{}, map[*model.Call][]string{}
 	traced := map[string]bool{}
-	for _, call := range s.calls {
-		traced[identity(call)] = true
-	}
-	s.calls = append(s.calls, slices.DeleteFunc(s.saved, func(call *model.Call) bool { return traced[identity(call)] })...)
-	s.saved = nil
-
-	isOff := map[string]bool{}
-	for _, rule := range slices.Concat(disabled, disabledThen) {
-		isOff[rule] = true
-	}
-	off := func(rule string) bool { return isOff[rule] }
-	s.unchecked = map[*model.Call][]string{}
-	dropped := func(f model.Finding) bool { return off(f.Rule) }
-	s.stray = slices.DeleteFunc(s.stray, dropped)
-	for _, call := range s.calls {
-		for _, f := range call.Findings {
-			if off(f.Rule) && !slices.Contains(disabled, f.Rule) {
-				s.unchecked[call] = append(s.unchecked[call], f.Rule)
+	for i, report := range slices.Concat(s.traced, s.saved) {
+		kept, _ := common.filter(report.Findings)
+		s.stray = append(s.stray, kept...)
+		for _, call := range report.Calls {
+			identity := call.Direction + " " + cmp.Or(call.ID, call.Start.String())
+			if isSaved := i >= len(s.traced); isSaved && traced[identity] {
+				continue
+			} else if !isSaved {
+				traced[identity] = true
 			}
-		}
-		call.Findings = slices.DeleteFunc(call.Findings, dropped)
-		if call.Diagnosis != nil && off(call.Diagnosis.Rule) {
-			call.Diagnosis = nil
-		}
-		for i := range call.Events {
-			call.Events[i].Findings = slices.DeleteFunc(call.Events[i].Findings, off)
+			s.calls, s.editions[call] = append(s.calls, call), report.Edition
+			call.Findings, s.notCompared[call] = common.filter(call.Findings)
+			dropped := func(rule string) bool { return call.Finding(rule) == nil }
+			if call.Diagnosis != nil && dropped(call.Diagnosis.Rule) {
+				call.Diagnosis = nil
+			}
+			for i := range call.Events {
+				call.Events[i].Findings = slices.DeleteFunc(call.Events[i].Findings, dropped)
+			}
 		}
 	}
 }
@@ -132,6 +125,7 @@ func (s *Side) recorded() timeline.Recorded {
 	}
 	for _, call := range s.calls {
 		run := runOf(call)
+		run.Edition = s.editions[call]
 		run.Hides.End = len(call.Events) > 0 && cut[call.Events[len(call.Events)-1].At[0].Input]
 		recorded.Runs = append(recorded.Runs, run)
 	}
@@ -145,27 +139,21 @@ func runOf(call *model.Call) timeline.Run {
 		Timed: call.Timed, Resolution: call.Resolution.Duration(),
 		Findings: runFindings(call.Findings), Skipped: map[string]string{}, Timings: map[string]time.Duration{},
 	}
-	hides := &run.Hides
-	hides.Signalling, hides.SomeStanzas = call.Hides(model.NotShownSignalling), call.Hides(model.NotShownStanzas)
-	hides.OwnAcks, hides.ServerAcks = call.Hides(model.NotShownOwnAcks), call.Hides(model.NotShownServerAcks)
-	hides.Packets, hides.Headers = call.Hides(model.NotShownPackets), call.Hides(model.NotShownHeaders)
-	hides.STUN = call.Hides(model.NotShownSTUNDetail)
-	hides.WholePackets = call.Hides(model.NotShownWholePackets)
-	hides.Start, hides.HangUp = call.Hides(model.NotShownStart), call.Hides(model.NotShownEnd)
+	run.Hide(call.NotShown)
 	for i := range call.Events {
 		run.Steps = append(run.Steps, runStep(call, &call.Events[i]))
 	}
 	for _, skip := range call.Skipped {
 		run.Skipped[skip.Rule] = skip.Reason
 	}
-	hides.LastAcks = run.Skipped["ack-missing"] != ""
+	run.Hides.LastAcks = run.Skipped["ack-missing"] != ""
 	for name, value := range call.Timings {
 		run.Timings[name] = value.Duration()
 	}
 	for _, s := range call.Streams {
 		run.Streams = append(run.Streams, timeline.RunStream{
 			Sent: s.Direction == "sent", Received: s.Packets - s.Duplicates, Lost: s.Lost,
-			Start: s.Start.Duration(), End: s.End.Duration(), Jitter: s.Jitter.Duration(), Reconstructed: s.Reconstructed,
+			Start: s.Start.Duration(), End: s.End.Duration(), Jitter: s.Jitter.Duration(), Reconstructed: s.Reconstructed, Reordered: s.Reordered,
 		})
 	}
 	for _, relay := range call.Relays {

@@ -101,6 +101,14 @@ func (r *Report) build(t *timeline.Timeline, verdict rules.Verdict, depth model.
 	return call
 }
 
+func ruleIDs() []string {
+	var ids []string
+	for _, rule := range rules.All() {
+		ids = append(ids, rule.ID)
+	}
+	return ids
+}
+
 func redactorIf(wanted bool) *redact.Redactor {
 	if !wanted {
 		return nil
@@ -113,6 +121,7 @@ func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
 	report := &model.Report{
 		Schema: model.Schema, Inputs: model.Inputs(inputs, notes), Notes: []string{},
 		Strict: &r.rules.Strict, Disabled: model.NotNil(slices.Compact(slices.Sorted(slices.Values(r.rules.Disable)))),
+		Edition: rules.Edition, Rules: ruleIDs(),
 	}
 	if r.redactor != nil {
 		r.redactor.Report(report)

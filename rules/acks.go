@@ -1,33 +1,60 @@
 package rules
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
 )
 
 var ackRules = []Rule{{
 	ID: "ack-missing", Spec: "SIG-07", Strict: Error,
-	Finds:    "A received <call> with an id gets no <ack>, whatever its action.",
-	Why:      "The server keeps the stanza queued, delivers it again, and in the end closes the stream.",
-	Default:  "error; note if a typed receipt stands in",
-	Allows:   "A stanza without an id, and one that arrives as the trace or the connection ends.",
-	Expected: `<ack class="call"> with the id of the <call>, to its sender.`,
-	Help:     "Ack every <call> before looking at its action, so that new actions are covered too.",
-	check:    ackMissing,
+	Finds:        "A received <call> with an id gets no <ack>, whatever its action.",
+	Why:          "The server keeps the stanza queued, delivers it again, and in the end closes the stream.",
+	Default:      "error; note if a typed receipt stands in",
+	Allows:       "A stanza without an id, and one that arrives as the trace or the connection ends.",
+	Expected:     `<ack class="call"> with the id of the <call>, to its sender.`,
+	Help:         "Ack every <call> before looking at its action, so that new actions are covered too.",
+	outsideCalls: true,
+	is:           noAck, explains: []link{{effects: closedStream, fits: always}},
+	check: ackMissing,
 }, {
 	ID: "ack-wrong-id", Spec: "SIG-07", Strict: Error,
-	Finds:    "An ack carries the call-id, or another id, in place of the stanza id.",
-	Why:      "The server cannot match the ack, so the stanza counts as never acked.",
-	Default:  "error",
-	Allows:   "An ack for a stanza that a gap in the trace hides.",
-	Expected: "The ack's id is the id of the <call> wrapper.",
-	Help:     "Copy `id` from the <call> wrapper, not `call-id` from its action.",
-	check:    ackWrongID,
+	Finds:        "An ack carries the call-id, or another id, in place of the stanza id.",
+	Why:          "The server cannot match the ack, so the stanza counts as never acked.",
+	Default:      "error",
+	Allows:       "An ack for a stanza that a gap in the trace hides.",
+	Expected:     "The ack's id is the id of the <call> wrapper.",
+	Help:         "Copy `id` from the <call> wrapper, not `call-id` from its action.",
+	outsideCalls: true,
+	explains:     []link{{effects: closedStream, fits: always}},
+	check:        ackWrongID,
+}, {
+	ID: "ack-wrong-to", Spec: "SIG-07", Strict: Warning,
+	Finds:        "The ack of a <call> has no `to` or no `class`, or goes to another account than the sender.",
+	Why:          "The server routes an ack by these two, so the stanza may count as never acked.",
+	Default:      "warning",
+	Allows:       "An ack to another device or address of the sender's account, or to the `participant` of a group stanza.",
+	Expected:     "<ack class=\"call\"> whose `to` is the `from` of the <call>.",
+	Help:         "Copy `from` of the <call> into the ack's `to`, and its tag into `class`.",
+	outsideCalls: true,
+	explains:     []link{{effects: closedStream, fits: always, likely: true}},
+	since:        2,
+	check:        ackWrongTo,
+}, {
+	ID: "call-nacked", Spec: "SIG-07", Strict: Error,
+	Finds:        "This client answers a <call> with an ack that has `error`.",
+	Why:          "It fails a stanza that it must take: an unknown action, or a report with no children, gets a plain ack.",
+	Default:      "warning",
+	Allows:       "Refusing a malformed stanza, as SIG-16 demands.",
+	Expected:     "An ack without `error`, whatever the action.",
+	Help:         "Ack the <call> before you parse its action, and ignore an action that you do not know.",
+	outsideCalls: true,
+	since:        2,
+	check:        callNacked,
 }, {
 	ID: "ack-type-missing", Spec: "SIG-07",
 	Finds:    "An in-call <video> action is acked without `type`.",
@@ -36,16 +63,19 @@ var ackRules = []Rule{{
 	Allows:   "Untyped acks of every other action.",
 	Expected: `<ack class="call" type="video">.`,
 	Help:     "Put the action's tag in the ack's `type`, as the official client does for every action.",
+	explains: []link{{effects: silence, fits: isAboutVideo, likely: true}},
 	check:    ackTypeMissing,
 }, {
 	ID: "stream-error-ack", Spec: "SIG-07",
-	Finds:    "A stream error names a call stanza.",
-	Why:      "The server closes the connection, and does so again after each login until the stanza is acked.",
-	Default:  "error",
-	Allows:   "Stream errors about anything else.",
-	Expected: "The stream stays open.",
-	Help:     "Check the ack of the stanza that the error names: its id, `class` and `to`.",
-	check:    streamErrorAck,
+	Finds:        "A stream error names a call stanza.",
+	Why:          "The server closes the connection, and does so again after each login until the stanza is acked.",
+	Default:      "error",
+	Allows:       "Stream errors about anything else.",
+	Expected:     "The stream stays open.",
+	Help:         "Check the ack of the stanza that the error names: its id, `class` and `to`.",
+	outsideCalls: true,
+	role:         failure, is: closedStream,
+	check: streamErrorAck,
 }}
 
 // A client answers a live stanza in milliseconds, but works through its offline queue at leisure.
@@ -54,18 +84,22 @@ const (
 	offlinePatience = 10 * time.Second
 )
 
-func (p *pass) unansweredByClient(s *correlate.Stanza) (doubt string) {
+// leftUnanswered reports whether the trace proves that this client sent no reply of a kind to a stanza.
+func (p *pass) leftUnanswered(s *correlate.Stanza, reply timeline.Evidence) bool {
 	if s.Offline() {
-		return p.Unanswered(s, offlinePatience)
+		return p.proves(p.ReplyMissing(s, reply, offlinePatience))
 	}
-	return p.Unanswered(s, clientPatience)
+	return p.proves(p.ReplyMissing(s, reply, clientPatience))
 }
 
-func (p *pass) hidesOwnAcks() string {
-	if p.call.Blind&decode.NoOwnAcks != 0 && len(p.received) > 0 {
-		return "the " + p.call.Source + " does not show this client's acks"
+// ownAcks lists this client's acks of <call> stanzas. The rule is not checked where a log may hide them.
+func (p *pass) ownAcks() []*correlate.Stanza {
+	if len(p.received) > 0 {
+		p.shows(timeline.Acks, decode.Sent)
 	}
-	return ""
+	return slices.DeleteFunc(slices.Clone(p.call.Stanzas), func(s *correlate.Stanza) bool {
+		return s.Dir != decode.Sent || s.Node.Tag != "ack" || s.Request == nil || s.Request.Node.Tag != "call"
+	})
 }
 
 func ackMissing(p *pass) {
@@ -86,8 +120,8 @@ func ackMissing(p *pass) {
 		if !due || s.Reply("ack") != nil {
 			continue
 		}
-		proven := chased[s] && s.Hidden == ""
-		if !proven && !p.unless(cmp.Or(p.hidesOwnAcks(), p.unansweredByClient(s))) {
+		proven := chased[s] && !p.GapAfter(s)
+		if !proven && !p.leftUnanswered(s, timeline.Acks) {
 			continue
 		}
 		if receipt := s.Reply("receipt"); receipt != nil && !proven {
@@ -109,19 +143,18 @@ func ackMissing(p *pass) {
 		})
 	}
 	if len(unacked) > 1 {
-		p.finding.brief = "this client does not ack the " + list(unacked, "and") + " that it receives"
-		p.finding.Message = sentence(p.finding.brief)
+		p.finding.first.brief = "this client does not ack the " + list(unacked, "and") + " that it receives"
+		p.finding.Message = sentence(p.finding.first.brief)
 	}
 }
 
 func ackWrongID(p *pass) {
-	p.unless(p.hidesOwnAcks())
-	for _, ack := range p.call.Stanzas {
-		if ack.Node.Tag != "ack" || !ack.WrongID {
+	for _, ack := range p.ownAcks() {
+		if !ack.WrongID {
 			continue
 		}
 		carries, certain := describeWrongID(ack, p.call)
-		if certain || p.unless(p.missing(decode.Received)) {
+		if certain || p.shows(timeline.Actions, decode.Received) && p.shows(timeline.Acks, decode.Sent) {
 			p.report(problem{
 				severity: Error, stanza: ack, label: "carries " + carries, context: because(ack.Request, "this stanza id was expected"),
 				message: fmt.Sprintf("the ack of %s carries %s in place of the stanza id", p.possessive(ack.Request), carries),
@@ -141,6 +174,44 @@ func describeWrongID(reply *correlate.Stanza, call *correlate.Call) (carries str
 	return "another id", false
 }
 
+func ackWrongTo(p *pass) {
+	for _, ack := range p.ownAcks() {
+		sender := decode.ParseJID(ack.Request.Node.Attr("from"))
+		stranger := p.call.Relate(ack.Peer, sender) == correlate.OtherAccount && p.call.Relate(ack.Peer, ack.Request.Peer) == correlate.OtherAccount
+		var fault string
+		switch {
+		case ack.WrongID || !p.canCheck(cutOff(ack)):
+			continue
+		case ack.Node.Attr("to") == "" && sender != decode.JID{}:
+			fault = "has no `to`"
+		case ack.Node.Attr("class") == "":
+			fault = "has no `class`"
+		case stranger && !placeholder(ack.Node.Attr("to")) && !placeholder(sender.String()):
+			fault = "goes to " + ack.Peer.String()
+		default:
+			continue
+		}
+		p.report(problem{
+			severity: Warning, stanza: ack, label: fault, context: because(ack.Request, "came from "+sender.String()),
+			message: "this client's ack of " + p.possessive(ack.Request) + " " + fault,
+		})
+	}
+}
+
+func callNacked(p *pass) {
+	for _, ack := range p.ownAcks() {
+		if code := ack.Node.Attr("error"); code != "" && !malformed(ack.Request) {
+			p.report(problem{
+				severity: Warning, stanza: ack, label: "has error " + code, context: because(ack.Request, "takes a plain ack"),
+				message: "this client answered " + p.possessive(ack.Request) + " with error " + code,
+			})
+		}
+	}
+}
+
+// isAboutVideo holds for the one silence that a withdrawn upgrade leaves.
+func isAboutVideo(_ *pass, _, effect *Finding) bool { return effect.first.side == inboundVideo }
+
 func ackTypeMissing(p *pass) {
 	for _, s := range p.received {
 		if !s.Is("video") {
@@ -148,10 +219,10 @@ func ackTypeMissing(p *pass) {
 		}
 		switch ack := s.Reply("ack"); {
 		case ack == nil:
-			p.unless(p.hidesOwnAcks())
-		case ack.Node.Attr("type") == "":
+			p.shows(timeline.Acks, decode.Sent)
+		case ack.Node.Attr("type") == "" && p.canCheck(cutOff(ack)):
 			p.report(problem{
-				severity: Warning, stanza: ack, label: "has no type", context: because(s, "needs a typed ack"), side: inbound,
+				severity: Warning, stanza: ack, label: "has no type", context: because(s, "needs a typed ack"),
 				message: "this client acked " + p.possessive(s) + " without `type`, which makes the peer withdraw a video upgrade",
 				clause:  "this client acked a <video> without `type`",
 			})

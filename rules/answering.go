@@ -18,7 +18,9 @@ var answerRules = []Rule{{
 	Allows:   "An answer to the call object of a group call.",
 	Expected: "The answer's `to` is the offer's `from`, device and all.",
 	Help:     "Copy `from` as it is. Do not normalise it to the bare account.",
-	check:    answerWrongTo,
+	needs:    []need{needOffer},
+	is:       wrongAddress, explains: spoilsTheAnswer,
+	check: answerWrongTo,
 }, {
 	ID: "answer-rate-not-offered", Spec: "SIG-16",
 	Finds:    "An answer names a sample rate that the offer did not.",
@@ -32,10 +34,11 @@ var answerRules = []Rule{{
 	ID: "answer-dead-offer", Spec: "SIG-16",
 	Finds:    "This client sends preaccept or accept for an offer that is malformed, already ended or replayed offline.",
 	Why:      "Nobody is waiting. The server refuses the accept with error 500.",
-	Default:  "warning",
+	Default:  "warning, and with `--strict` an error for a malformed offer",
 	Allows:   "An answer that crosses the caller's terminate on the wire, and joining a group call late.",
 	Expected: "Such an offer is acked and not answered.",
 	Help:     "Check `offline`, `is_call_ended` and `terminate_reason`, and drop a call at its terminate.",
+	explains: []link{{effects: refusal | dropping, fits: sameRequest}},
 	check:    answerDeadOffer,
 }, {
 	ID: "accept-without-preaccept", Spec: "SIG-16",
@@ -58,6 +61,9 @@ var answerRules = []Rule{{
 // crossing is how long a stanza can be on its way while the other side acts without it.
 const crossing = time.Second
 
+// together is how far apart two things can be that a client does in one go.
+const together = 100 * time.Millisecond
+
 func isAnswer(s *correlate.Stanza) bool { return s.Is("preaccept", "accept", "reject") }
 
 // ownAnswers lists this client's answers to a call that it received.
@@ -77,7 +83,7 @@ func (p *pass) fromCreator(s *correlate.Stanza) bool {
 
 func answerWrongTo(p *pass) {
 	answers := p.ownAnswers()
-	if len(answers) == 0 || !p.needsOffer() || p.Group {
+	if p.Group {
 		return
 	}
 	want := decode.ParseJID(p.Offer.Node.Attr("from"))
@@ -112,7 +118,7 @@ func answerRateNotOffered(p *pass) {
 			continue
 		}
 		for _, rate := range ratesOf(s) {
-			if !slices.Contains(offered, rate) {
+			if !slices.Contains(offered, rate) && p.canCheck(cutOff(p.Offer)) {
 				p.report(problem{
 					severity: Warning, stanza: s, label: "names " + rate + " Hz", context: because(p.Offer, "lists "+list(offered, "and")+" Hz"),
 					message: fmt.Sprintf("%s names a rate of %s Hz, which the offer did not list", p.possessive(s), rate),
@@ -128,7 +134,7 @@ func answerDeadOffer(p *pass) {
 		if s.Is("reject") || p.Group {
 			continue
 		}
-		proof, state := p.Offer, ""
+		proof, state, strict := p.Offer, "", Severity(0)
 		switch {
 		case p.End != nil && p.End.Dir == decode.Received && p.wellAfter(p.End, s):
 			proof, state = p.End, "had already ended"
@@ -139,24 +145,24 @@ func answerDeadOffer(p *pass) {
 		case p.Offer.Offline():
 			state = "was replayed from the offline queue"
 		case malformed(p.Offer):
-			state = "is malformed"
+			state, strict = "is malformed", Error
 		default:
 			continue
 		}
 		p.report(problem{
 			severity: Warning, stanza: s, label: "answers it all the same", context: because(proof, "shows that the offer "+state),
-			message: fmt.Sprintf("this client sent %s for an offer that %s", tag(s), state),
+			message: fmt.Sprintf("this client sent %s for an offer that %s", tag(s), state), strict: strict, since: secondEditionIf(p.strict && strict != 0),
 		})
 	}
 }
 
 // wellAfter reports whether this client sent a stanza when it must have known of an earlier one.
 func (p *pass) wellAfter(earlier, s *correlate.Stanza) bool {
-	if s.Index < earlier.Index {
+	if !p.Precedes(earlier, s) {
 		return false
 	}
 	ack := earlier.Reply("ack")
-	acked := ack != nil && ack.Index < s.Index
+	acked := ack != nil && p.Precedes(ack, s)
 	if !p.Timed() || earlier.Dir == decode.Sent && acked {
 		return acked
 	}
@@ -166,16 +172,18 @@ func (p *pass) wellAfter(earlier, s *correlate.Stanza) bool {
 // echoes reports whether a latency report answers one that the same device has just sent. meowcaller
 // does that on arrival, whatever the state of the call.
 func (p *pass) echoes(s *correlate.Stanza) bool {
-	const recent = 4
-	return s.Is("relaylatency") && slices.ContainsFunc(p.call.Stanzas[max(0, s.Index-recent):s.Index], func(probe *correlate.Stanza) bool {
-		return probe.Dir == decode.Received && probe.Is("relaylatency") && probe.Peer == s.Peer &&
-			probe.Action.Child("te").Attr("relay_name") == s.Action.Child("te").Attr("relay_name") && p.elapsed(probe.Mark, s.Mark) < crossing/10
+	const near = 8
+	stanzas := p.call.Stanzas
+	return s.Is("relaylatency") && slices.ContainsFunc(stanzas[max(0, s.Index-near):min(len(stanzas), s.Index+near)], func(probe *correlate.Stanza) bool {
+		return probe.Dir == decode.Received && !p.Precedes(s, probe) && probe.Is("relaylatency") && probe.Peer == s.Peer &&
+			probe.Action.Child("te").Attr("relay_name") == s.Action.Child("te").Attr("relay_name") && p.elapsed(probe.Mark, s.Mark) < together
 	})
 }
 
 func acceptWithoutPreaccept(p *pass) {
 	answers := p.ownAnswers()
-	if len(answers) > 0 && answers[0].Is("accept") && p.unless(p.missing(decode.Sent)) {
+	rang := func(s *correlate.Stanza) bool { return s.Is("preaccept") && !p.Precedes(answers[0], s) }
+	if len(answers) > 0 && answers[0].Is("accept") && !slices.ContainsFunc(answers, rang) && p.shows(timeline.Actions, decode.Sent) {
 		p.report(problem{
 			severity: Note, stanza: answers[0], label: "has no preaccept before it",
 			message: "this client accepted without a preaccept; callers honour that",

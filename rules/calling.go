@@ -13,12 +13,13 @@ import (
 
 var callingRules = []Rule{{
 	ID: "offer-key-missing", Spec: "SIG-17", Strict: Error,
-	Finds:    "A 1:1 offer has no <enc>, or a <to> has none, or its type is neither `pkmsg` nor `msg`.",
+	Finds:    "A 1:1 offer has no <enc> for the callee's account, or a <to> has none, or one is empty or of another type than `pkmsg` and `msg`.",
 	Why:      "A device without the call key cannot take the call. The server refuses such an offer, or drops it.",
 	Default:  "error; warning for a received offer",
 	Allows:   "Group offers and invitations, whose key comes in <enc_rekey>, and offers that are only history.",
 	Expected: `One <enc type="pkmsg"> or <enc type="msg"> for each of the callee's devices.`,
 	Help:     "Check that the device query returned devices, and that the key was encrypted for each.",
+	explains: spoilsItsStanza,
 	check:    offerKeyMissing,
 }, {
 	ID: "device-identity-missing", Spec: "SIG-01",
@@ -28,6 +29,7 @@ var callingRules = []Rule{{
 	Allows:   "An offer from the phone itself, or one with `msg` keys only.",
 	Expected: "<device-identity> as the last child of an offer that has a `pkmsg`.",
 	Help:     "Attach the signed device identity, as you do for messages.",
+	explains: spoilsItsStanza,
 	check:    deviceIdentityMissing,
 }, {
 	ID: "offer-unacked", Spec: "SIG-17",
@@ -37,15 +39,18 @@ var callingRules = []Rule{{
 	Allows:   "A trace or connection that ends within 2 s of the offer.",
 	Expected: "An <ack> with the offer's stanza id, within a second.",
 	Help:     "The server drops an offer with no `id`, with no keys, or with a `pkmsg` but no <device-identity>.",
-	check:    offerUnacked,
+	role:     symptom, is: dropping, further: aWorkingClient,
+	check: offerUnacked,
 }, {
 	ID: "stanza-refused", Spec: "SIG-17",
-	Finds:    "The server's ack carries `error`.",
-	Why:      "The stanza never reaches the peer.",
-	Default:  "error",
-	Expected: "An ack without `error`.",
-	Help:     "Treat an error ack as the end of that action, and compare the stanza with one from a working client.",
-	check:    stanzaRefused,
+	Finds:        "The server's ack carries `error`.",
+	Why:          "The stanza never reaches the peer.",
+	Default:      "error",
+	Expected:     "An ack without `error`.",
+	Help:         "Treat an error ack as the end of that action, and compare the stanza with one from a working client.",
+	outsideCalls: true,
+	role:         symptom, is: refusal, further: aWorkingClient,
+	check: stanzaRefused,
 }, {
 	ID: "offer-never-rang", Spec: "SIG-17",
 	Finds:    "The offer is acked, but no device of the callee ever responds.",
@@ -54,15 +59,17 @@ var callingRules = []Rule{{
 	Allows:   "A call that is cancelled within 2 s. Any stanza from the callee counts as a response.",
 	Expected: "A receipt or a preaccept from each device that rings.",
 	Help:     "Check that the callee is online, and that the offer's device list and Signal sessions are current.",
-	check:    offerNeverRang,
+	role:     symptom, is: noRinging, further: thePeersLog,
+	check: offerNeverRang,
 }, {
 	ID: "wrong-device-after-accept", Spec: "SIG-17", Strict: Error,
 	Finds:    "After an accept, signalling goes to another device or to the bare account.",
 	Why:      "The device in the call never gets it. After such a hang-up the peer stays in a dead call.",
-	Default:  "error; warning for a callee",
+	Default:  "error; warning for a callee that stays with the caller's account",
 	Allows:   "Dismissing the other devices, and a stanza that crosses the accept on the wire.",
 	Expected: "Everything after the accept goes to the device that is in the call.",
 	Help:     "Keep the `from` of the accept (as callee, of the offer) and address the rest of the call to it.",
+	explains: []link{{effects: noSound | peerGivingUp, fits: all(flawIn("transport", "relaylatency"), peerNeverConnected), likely: true}},
 	check:    wrongDeviceAfterAccept,
 }}
 
@@ -96,16 +103,36 @@ func keyFault(offer *decode.Node) string {
 	return ""
 }
 
+// uselessKeys finds keys that are there, but that no device of the callee can use.
+func (p *pass) uselessKeys(offer *correlate.Stanza) string {
+	// Whoever picks stanzas out to show them also leaves the ciphertext out.
+	if slices.ContainsFunc(keysOf(offer.Action), func(key *decode.Node) bool { return key.Size == 0 }) && p.shows(timeline.Actions, offer.Dir) {
+		return "has an empty <enc>"
+	}
+	targets := offer.Action.Child("destination").All("to")
+	if offer.Dir == decode.Sent && len(targets) > 0 && offer.Action.Child("enc") == nil && !slices.ContainsFunc(targets, func(to *decode.Node) bool {
+		jid := to.Attr("jid")
+		return placeholder(jid) || placeholder(offer.Peer.String()) || p.call.Relate(decode.ParseJID(jid), offer.Peer) != correlate.OtherAccount
+	}) {
+		return fmt.Sprintf("has a call key only for %s, but goes to %s", targets[0].Attr("jid"), offer.Peer)
+	}
+	return ""
+}
+
 func offerKeyMissing(p *pass) {
 	for _, s := range p.actions {
 		if !p.opensOneToOne(s) || s.Offline() || timeline.Over(s) || s.Dir == decode.Received && p.Group {
 			continue
 		}
-		if fault := keyFault(s.Action); fault != "" && p.unless(cutOff(s)) {
+		fault, since := keyFault(s.Action), 0
+		if fault == "" {
+			fault, since = p.uselessKeys(s), 2
+		}
+		if fault != "" && p.canCheck(cutOff(s)) {
 			p.report(problem{
 				severity: severityIf(s.Dir == decode.Sent, Error, Warning), stanza: s, label: fault,
 				message: p.possessive(s) + " " + fault,
-				clause:  p.Who(s) + " sent an <offer> that " + fault,
+				clause:  p.Who(s) + " sent an <offer> that " + fault, since: since,
 			})
 		}
 	}
@@ -115,7 +142,7 @@ func deviceIdentityMissing(p *pass) {
 	linked := p.call.Self.Device != 0 || p.call.Direction == correlate.Outgoing && p.call.Creator.Device != 0
 	for _, s := range p.sent {
 		opens := s.Is("offer") && slices.ContainsFunc(keysOf(s.Action), func(key *decode.Node) bool { return key.Attr("type") == "pkmsg" })
-		if !opens || !linked || s.Action.Child("device-identity") != nil || !p.unless(cutOff(s)) {
+		if !opens || !linked || s.Action.Child("device-identity") != nil || !p.canCheck(cutOff(s)) {
 			continue
 		}
 		p.report(problem{
@@ -128,12 +155,12 @@ func deviceIdentityMissing(p *pass) {
 
 func offerUnacked(p *pass) {
 	for _, s := range p.sent {
-		if !s.Is("offer") || s.Reply("ack") != nil || !p.unless(p.Unacked(s)) {
+		if !s.Is("offer") || s.Reply("ack") != nil || !p.proves(p.AckMissing(s)) {
 			continue
 		}
 		found := problem{
 			severity: Error, fault: Unclear, stanza: s, label: "gets no ack",
-			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it", lasting: true,
+			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it", lasting: true, complete: true,
 		}
 		if p.Outcome != timeline.Failed {
 			found.severity, found.fault = Warning, Server
@@ -144,10 +171,10 @@ func offerUnacked(p *pass) {
 	}
 }
 
-type refusal struct{ means, help string }
+type errorCode struct{ means, help string }
 
-// refusals explains the error codes that have been seen, by action and code.
-var refusals = map[string]refusal{
+// errorCodes explains the error codes that have been seen, by action and code.
+var errorCodes = map[string]errorCode{
 	"offer 439": {"malformed offer", "Check the order of the offer's children, and that `to` and `call-creator` are both LIDs."},
 	"offer 463": {"privacy token missing, or account restricted", "Attach the callee's <privacy> token. If it is there, try another account."},
 	"offer 404": {"the callee has no devices", "Check the number, and that the device query returned something."},
@@ -158,18 +185,18 @@ var refusals = map[string]refusal{
 }
 
 // explainRefusal narrows a code's meanings down where the trace decides between them.
-func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (refusal, Party) {
+func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (errorCode, Party) {
 	request := ack.Request
 	switch {
 	case request == nil || request.Node.Cut:
 	case code == "offer 463" && request.Action.Child("privacy") == nil:
-		return refusal{"the offer has no <privacy> token", "Attach the callee's privacy token as the offer's first child."}, Client
+		return errorCode{"the offer has no <privacy> token", "Attach the callee's privacy token as the offer's first child."}, Client
 	case code == "offer 463":
-		return refusal{"its privacy token is stale, or the account is restricted", "Fetch a fresh token for the callee. If that fails too, try another account."}, Unclear
+		return errorCode{"its privacy token is stale, or the account is restricted", "Fetch a fresh token for the callee. If that fails too, try another account."}, Unclear
 	case code == "accept 500" && p.End != nil && p.End.Dir == decode.Received && p.End.Index < ack.Index:
-		return refusal{"the caller had just ended the call", "Treat this as a missed call."}, Peer
+		return errorCode{"the caller had just ended the call", "Treat this as a missed call."}, Peer
 	}
-	return refusals[code], Unclear
+	return errorCodes[code], Unclear
 }
 
 func stanzaRefused(p *pass) {
@@ -189,6 +216,7 @@ func stanzaRefused(p *pass) {
 		}
 		p.report(problem{
 			severity: Error, fault: fault, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
+			since:   secondEditionIf(ack.Request == nil),
 			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, reason),
 			clause:  fmt.Sprintf("the server refused the <%s> with error %s", action, code),
 			brief:   fmt.Sprintf("the server refused the <%s> with %s", action, reason),
@@ -208,8 +236,8 @@ func offerNeverRang(p *pass) {
 		waited = p.elapsed(offer.Mark, p.End.Mark)
 	}
 	switch {
-	case !p.unless(p.missing(decode.Received)):
-	case !timedOut && p.End != nil && (!p.unless(p.untimed()) || waited < brisk):
+	case !p.shows(timeline.Actions, decode.Received) || !p.shows(timeline.Receipts, decode.Received):
+	case !timedOut && p.End != nil && (!p.shows(timeline.Clock) || waited < brisk):
 	case !timedOut && waited < brisk:
 		p.skip("the trace ends too soon after the offer")
 	default:
@@ -233,7 +261,7 @@ func wrongDeviceAfterAccept(p *pass) {
 		return
 	}
 	for _, s := range p.sent {
-		exempt := s.Index <= p.Accept.Index || isAnswer(s) || s.Is("offer") || !s.Peer.IsUser() || p.Dismisses(s) || s.Elsewhere() != ""
+		exempt := !p.Precedes(p.Accept, s) || isAnswer(s) || s.Is("offer") || !s.Peer.IsUser() || p.Dismisses(s) || s.Elsewhere() != ""
 		if exempt || p.Reaches(s, proof.Peer) || p.crossesAccept(s) || p.echoes(s) || p.hungUpOnDevice(s, proof.Peer) {
 			continue
 		}
@@ -241,8 +269,13 @@ func wrongDeviceAfterAccept(p *pass) {
 		if s.Peer == proof.Peer.Account() {
 			target = "the bare account"
 		}
+		severity, stranger := severity, p.call.Relate(s.Peer, proof.Peer) == correlate.OtherAccount && !p.call.Relate(s.Peer, p.call.Self).Same()
+		since := secondEditionIf(stranger && severity != Error)
+		if stranger {
+			severity = Error
+		}
 		p.report(problem{
-			severity: severity, lenient: severity == Warning, stanza: s, label: "goes to " + s.Peer.String(), context: because(proof, "came from "+proof.Peer.String()),
+			severity: severity, lenient: severity == Warning, since: since, stanza: s, label: "goes to " + s.Peer.String(), context: because(proof, "came from "+proof.Peer.String()),
 			message: fmt.Sprintf("this client sent %s to %s, but the call is with %s, which never gets it", tag(s), target, p.Name(proof.Peer)),
 			clause:  fmt.Sprintf("this client sent %s to the wrong device", tag(s)),
 		})
@@ -256,7 +289,7 @@ func (p *pass) crossesAccept(s *correlate.Stanza) bool {
 		return false
 	}
 	reply := cmp.Or(p.Accept.Reply("ack"), p.Accept.Reply("receipt"))
-	return s.Is("relaylatency") || reply != nil && reply.Index > s.Index
+	return s.Is("relaylatency") || reply != nil && !p.Precedes(reply, s)
 }
 
 // hungUpOnDevice excuses a terminate to other devices when the one in the call got its own.

@@ -23,6 +23,8 @@ const (
 	noticeAck     = `1.001 out <ack class="call" id="n" to="200@lid"/>`
 	opusBit       = `<capability ver="1">0105f709e03b13</capability>`
 	opusSettings  = `<voip_settings>{"encode":{"use_mlow_codec_v1":"false"}}</voip_settings>`
+	novelty       = `5.000 in <call from="200@lid" id="x" t="T"><novelty $IN/></call>`
+	nack          = `5.001 out <ack class="call" error="488" id="x" to="200@lid"/>`
 	siblingAccept = `<accept $IN>$AUDIO</accept>`
 )
 
@@ -48,6 +50,20 @@ var ackCases = []ruleCase{
 	{"ack-wrong-id", "fresh id after the receipt", answered.with(`1.001 out <ack class="call" id="offer"`, `1.005 out <ack class="call" id="new"`), "error ack-wrong-id"},
 	{"ack-wrong-id", "call-id and no class", answered.with(endAck, `<ack id="CA11" to="200@lid"/>`), "error ack-wrong-id"},
 	{"ack-wrong-id", "spare ack", answered.with("9.001 out", "9.002 out").plus(`9.001 out <ack class="call" id="old" to="200@lid"/>`), ""},
+	{"ack-missing", "ack ahead of its stanza", answered.without("9.001").with("9.000 in", "9.000 out "+endAck+"\n9.000 in"), ""},
+	{"ack-missing", "ack ahead of the offer", answered.with("1.001 out", "0.999 out"), ""},
+	{"ack-missing", "empty report", answered.plus(`2.000 in <call from="200@lid" id="x" t="T"><relaylatency $IN/></call>`), "error ack-missing"},
+	{"ack-missing", "transport", placed.plus(`4.000 in <call from="200:7@lid" id="x" t="T"><transport $OUT/></call>`), "error ack-missing"},
+	{"ack-missing", "declined offer", declined.without("1.001", "1.002"), "error ack-missing, warning receipt-missing"},
+	{"ack-wrong-to", "another account", answered.with(endAck, `<ack class="call" id="end" to="300@lid"/>`), "warning ack-wrong-to"},
+	{"ack-wrong-to", "no to", answered.with(endAck, `<ack class="call" id="end"/>`), "warning ack-wrong-to"},
+	{"ack-wrong-to", "no class", answered.with(endAck, `<ack id="end" to="200@lid"/>`), "warning ack-wrong-to"},
+	{"ack-wrong-to", "another device", answered.with(endAck, `<ack class="call" id="end" to="200:3@lid"/>`), ""},
+	{"ack-wrong-to", "the phone number", answered.with(endAck, `<ack class="call" id="end" to="15550200@s.whatsapp.net"/>`), ""},
+	{"call-nacked", "unknown action", answered.plus(novelty, nack), "warning call-nacked"},
+	{"call-nacked", "empty report", answered.plus(novelty, nack).with("<novelty", "<relaylatency"), "warning call-nacked"},
+	{"call-nacked", "plain ack", answered.plus(novelty, nack).with(` error="488"`, ""), ""},
+	{"call-nacked", "a malformed stanza", answered.plus(novelty, nack).with(`id="x" t="T"`, `id="x"`), "note envelope-invalid"},
 	{"ack-type-missing", "untyped", answered.plus(videoRequest, `5.001 out <ack class="call" id="video" to="200@lid"/>`), "warning ack-type-missing"},
 	{"ack-type-missing", "typed", answered.plus(videoRequest, `5.001 out <ack class="call" id="video" to="200@lid" type="video"/>`), ""},
 	{"stream-error-ack", "50 minutes later", answered.without("9.001").plus(streamError), "error ack-missing, error stream-error-ack"},
@@ -62,6 +78,10 @@ var ackCases = []ruleCase{
 	{"receipt-wrong-to", "device dropped", fromDevice.with(`id="offer" to="200:5@lid"><offer`, `id="offer" to="200@lid"><offer`), "warning receipt-wrong-to"},
 	{"receipt-wrong-to", "device kept", fromDevice, ""},
 	{"receipt-from-space", "phone number", answered.with(`from="100:4@lid"`, `from="15550100:4@s.whatsapp.net"`), "warning receipt-from-space"},
+	{"receipt-from-space", "another account", answered.with(`from="100:4@lid"`, `from="300:4@lid"`), "warning receipt-from-space"},
+	{"receipt-from-space", "bare own account", answered.with(`from="100:4@lid"`, `from="100@lid"`), ""},
+	{"receipt-offer-shape", "changed creator", answered.with(`<offer $IN/>`, `<offer $OUT/>`), "error receipt-offer-shape"},
+	{"receipt-unexpected", "unknown action", answered.receives(5, "200@lid", `<novelty $IN/>`).plus(`5.002 out <receipt id="r5000" to="200@lid"><offer $IN/></receipt>`), "error receipt-unexpected"},
 	{"receipt-from-space", "no from", answered.with(`from="100:4@lid" `, ""), ""},
 	{"receipt-offer-shape", "children", answered.with(`<offer $IN/>`, `<offer $IN>$AUDIO</offer>`), "error receipt-offer-shape"},
 	{"receipt-offer-shape", "third attribute", answered.with(`<offer $IN/>`, `<offer $IN joinable="1"/>`), "error receipt-offer-shape"},
@@ -85,6 +105,11 @@ var shapeCases = []ruleCase{
 	{"envelope-invalid", "sent latency without id", answered, ""},
 	{"action-ids-missing", "no call-id", answered.with(`<accept $IN>`, `<accept call-creator="200@lid">`), "error action-ids-missing"},
 	{"action-ids-missing", "no creator", answered.with(`<accept $IN>`, `<accept call-id="CA11">`), "error action-ids-missing"},
+	{"action-ids-missing", "latency report", answered.with(`<relaylatency $IN>`, `<relaylatency call-id="CA11">`), "error action-ids-missing"},
+	{"action-ids-missing", "received", answered.receives(5, "200@lid", `<mute_v2 call-id="CA11"/>`), "note action-ids-missing"},
+	{"action-ids-missing", "the offer lacked it too", declined.with("$IN", `call-id="CA11"`), "note action-ids-missing"},
+	{"call-id-mismatch", "a new id in a transport", placed.sends(4, "200:7@lid", `<transport call-id="BEEF" call-creator="100:4@lid">$NET</transport>`), "error call-id-mismatch"},
+	{"call-id-mismatch", "a new id in a latency report", answered.with(`<relaylatency $IN>`, `<relaylatency call-id="BEEF" call-creator="200@lid">`), "error call-id-mismatch"},
 	{"action-ids-missing", "call link", answered.sends(5, "call", `<link_create media="audio"/>`), ""},
 	{"call-id-mismatch", "letter case", answered.with(`<accept $IN>`, `<accept call-id="ca11" call-creator="200@lid">`), "error call-id-mismatch"},
 	{"call-id-mismatch", "stanza id", declined.with(`<reject $IN/>`, `<reject call-id="offer" call-creator="200@lid"/>`), "error call-id-mismatch"},
@@ -108,6 +133,7 @@ var shapeCases = []ruleCase{
 	{"child-order", "received accept", placed.with("$NET$OPT", "$OPT$NET"), ""},
 	{"child-order", "unknown children and video", answered.with("$NET$OPT", "$NET<metadata/>$OPT<video/>"), ""},
 	{"child-missing", "accept without net", answered.with("$NET$OPT", "$OPT"), "warning child-missing"},
+	{"child-missing", "offer without capability", placed.with("$NET$CAP", "$NET"), "warning child-missing"},
 	{"child-missing", "group offer", script(`1.000 out <call id="offer" to="CA11@call"><offer $OUT>$AUDIO$NET<group_info/></offer></call>`).endsAt(2), ""},
 	{"codec-mismatch", "settings say Opus", answered.with("$NET$OPT", "$NET$OPT$CAP"+opusSettings), "warning codec-mismatch"},
 	{"codec-mismatch", "both say Opus", answered.with("$NET$OPT", "$NET$OPT"+opusBit+opusSettings), ""},
@@ -115,6 +141,9 @@ var shapeCases = []ruleCase{
 
 var answerCases = []ruleCase{
 	{"answer-wrong-to", "another account", answered.with(`id="accept" to="200@lid"`, `id="accept" to="300@lid"`), "error answer-wrong-to"},
+	{"answer-wrong-to", "reject", declined.with(`id="reject" to="200@lid"`, `id="reject" to="300@lid"`), "error answer-wrong-to"},
+	{"answer-dead-offer", "bad rate", answered.with(`<offer $IN>$AUDIO`, `<offer $IN><audio enc="opus" rate="16k"/>`), "error audio-invalid, warning answer-dead-offer"},
+	{"answer-dead-offer", "bad t", answered.with(`id="offer" t="T"`, `id="offer" t="soon"`), "error envelope-invalid, warning answer-dead-offer"},
 	{"answer-wrong-to", "device dropped", fromDevice.with(`id="accept" to="200:5@lid"`, `id="accept" to="200@lid"`), "warning answer-wrong-to"},
 	{"answer-wrong-to", "group call object", answered.with(`<offer $IN>`, `<offer $IN group-jid="1@g.us">`, `id="accept" to="200@lid"`, `id="accept" to="CA11@call"`), ""},
 	{"answer-rate-not-offered", "48 kHz", answered.with(`<accept $IN>$AUDIO`, `<accept $IN><audio enc="opus" rate="48000"/>`), "warning answer-rate-not-offered"},
@@ -158,6 +187,22 @@ var answerCases = []ruleCase{
 var callingCases = []ruleCase{
 	{"offer-key-missing", "one device", placed.with(`<to jid="200@lid">$ENC</to>`, `<to jid="200@lid"/>`), "error offer-key-missing"},
 	{"offer-key-missing", "wrong type", placed.with("$ENC", `<enc type="skmsg" v="2">00</enc>`), "error offer-key-missing"},
+	{"offer-key-missing", "empty key", placed.with("$ENC", `<enc type="msg" v="2"></enc>`), "error offer-key-missing"},
+	{"offer-key-missing", "keys for a stranger", ringing.with(`jid="200`, `jid="300`), "error offer-key-missing"},
+	{"offer-key-missing", "keys by phone number", ringing.with(`jid="200@lid`, `jid="15550200@s.whatsapp.net`, `jid="200:7@lid`, `jid="15550200:7@s.whatsapp.net`), ""},
+	{"action-wrong-to", "latency report", answered.with(`<call to="200@lid"><relaylatency`, `<call to="300@lid"><relaylatency`), "error action-wrong-to"},
+	{"action-wrong-to", "hang-up", ringing.sends(4, "300@lid", `<terminate $OUT/>`), "error action-wrong-to"},
+	{"action-wrong-to", "own phone", answered.with(`<call to="200@lid"><relaylatency`, `<call to="100@lid"><relaylatency`), ""},
+	{"action-wrong-to", "the phone number", ringing.sends(4, "15550200@s.whatsapp.net", `<terminate $OUT/>`), "warning address-space-mixed"},
+	{"stanza-undelivered", "accept", answered.without("3.050"), "warning stanza-undelivered"},
+	{"stanza-undelivered", "the caller rings on", answered.without("3.050").with(`<terminate $IN/>`, `<terminate $IN reason="timeout"/>`), "error stanza-undelivered, warning peer-ended-abnormally"},
+	{"stanza-undelivered", "hang-up", placed.without("9.050"), "warning stanza-undelivered"},
+	{"stanza-undelivered", "the log ends first", placed.without("9.050").endsAt(10.5), ""},
+	{"stanza-undelivered", "sent again", answered.without("3.050").sends(5, "200@lid", ownAccept), ""},
+	{"stanza-undelivered", "crosses the peer's hang-up", answered.plus(`8.950 out <call id="bye" to="200@lid"><terminate $IN/></call>`), ""},
+	{"stanza-undelivered", "a server that acks nothing", answered.without("1.050", "3.050"), ""},
+	{"stanza-refused", "its request is missing", script(`1.000 in <ack class="call" error="463" from="200@lid" id="x" type="offer"/>`), "error stanza-refused"},
+	{"wrong-device-after-accept", "a callee's stranger", answered.sends(5, "300@lid", ownLatency), "error wrong-device-after-accept"},
 	{"offer-key-missing", "invitation", placed.sends(5, "300@lid", `<offer $OUT>$AUDIO$NET<destination><to jid="300@lid"/></destination></offer>`), ""},
 	{"device-identity-missing", "dropped", offered.with(pkmsg...), "error device-identity-missing, error offer-unacked"},
 	{"device-identity-missing", "got through", placed.with(pkmsg...), "warning device-identity-missing"},

@@ -17,6 +17,7 @@ var declineRules = []Rule{{
 	Default:  `error; note for extra attributes, or with reason="enc"`,
 	Expected: "<reject call-id call-creator/> with nothing inside.",
 	Help:     "Take the children out of the reject.",
+	explains: []link{{effects: ringingOn, fits: earlier}, {effects: refusal | dropping, fits: sameRequest}},
 	check:    rejectNotEmpty,
 }, {
 	ID: "answer-after-reject", Spec: "SIG-18", Strict: Error,
@@ -26,6 +27,7 @@ var declineRules = []Rule{{
 	Allows:   "An answer from another device, a reject sent again after a lost connection, and joining a group call later.",
 	Expected: "Nothing more from a device after its reject.",
 	Help:     "Forget the call when you reject it, and cancel any pending auto-answer.",
+	explains: []link{{effects: lateActivity, fits: flawIn("preaccept", "accept")}, {effects: refusal | dropping, fits: sameRequest}},
 	check:    answerAfterReject,
 }, {
 	ID: "reject-after-answer", Spec: "SIG-18", Strict: Error,
@@ -43,6 +45,7 @@ var declineRules = []Rule{{
 	Allows:   "Packets for up to 2 s after the reject, from a relay connection that was already running.",
 	Expected: "No relay, transport or latency work for a declined call.",
 	Help:     "Stop the call's timers and close its relay connection before you send the reject.",
+	is:       lateActivity,
 	check:    activityAfterReject,
 }, {
 	ID: "terminate-after-reject", Spec: "SIG-18", Strict: Error,
@@ -61,7 +64,8 @@ var declineRules = []Rule{{
 	Allows:   "A reject with reason busy, enc or uncallable, which speaks for one device.",
 	Expected: "The caller stops within a second or two.",
 	Help:     "Compare the reject's `to`, `call-id` and `call-creator` with the offer's, and keep it empty.",
-	check:    rejectIgnored,
+	role:     symptom, is: ringingOn, further: thePeersLog,
+	check: rejectIgnored,
 }, {
 	ID: "device-reject-ended-call", Spec: "SIG-18",
 	Finds:    "The caller ends the call on one device's `busy` or `enc` reject while others still ring.",
@@ -70,6 +74,7 @@ var declineRules = []Rule{{
 	Allows:   "Hanging up more than 2 s later, or once every device has rejected.",
 	Expected: "The call rings on at the callee's other devices.",
 	Help:     "On a reject with reason busy, enc or uncallable, drop that device and keep waiting.",
+	role:     failure,
 	check:    deviceRejectEndedCall,
 }}
 
@@ -83,7 +88,7 @@ func rejectNotEmpty(p *pass) {
 		if len(s.Action.Children) > 0 {
 			holds = "a <" + s.Action.Children[0].Tag + ">"
 		}
-		filled := len(s.Action.Children) > 0 || s.Action.Size != 0
+		filled := len(s.Action.Children) > 0 || s.Action.Size != 0 && p.canCheck(cutOff(s))
 		switch {
 		case filled && s.Action.Attr("reason") != "enc":
 			p.report(problem{
@@ -120,7 +125,8 @@ func (p *pass) eachAfter(tags []string, visit func(earlier, s *correlate.Stanza)
 		if s.Dir == decode.Received {
 			device = s.Peer
 		}
-		if earlier := latest[device]; earlier != nil {
+		// Two of a kind are a repeat in either order.
+		if earlier := latest[device]; earlier != nil && (p.Precedes(earlier, s) || earlier.Name() == s.Name() || s.Is("terminate")) {
 			visit(earlier, s)
 		}
 		if earlier := latest[device]; s.Is(tags...) && (earlier == nil || !earlier.Is("accept")) {
@@ -181,10 +187,11 @@ func activityAfterReject(p *pass) {
 	if reject == nil {
 		return
 	}
+	inferred := false
 	activity := func(s *correlate.Stanza, at correlate.Mark, did string, after bool) {
 		found := problem{
 			severity: Error, stanza: s, at: at, label: "comes after it", context: because(reject, "declines the call"),
-			message: "this client " + did + " after it had rejected the call",
+			message: "this client " + did + " after it had rejected the call", inferred: inferred,
 		}
 		if s != nil && p.echoes(s) && p.elapsed(reject.Mark, at) < crossing {
 			found.severity = Warning
@@ -198,17 +205,17 @@ func activityAfterReject(p *pass) {
 	}
 	for _, s := range p.sent {
 		if s.Is("transport", "relaylatency") {
-			activity(s, s.Mark, "sent "+tag(s), s.Index > reject.Index)
+			activity(s, s.Mark, "sent "+tag(s), p.Precedes(reject, s))
 		}
 	}
 	media := p.call.Media
-	if media == nil || !p.unless(p.untimed()) || !p.unless(p.adrift()) {
+	if media == nil || !p.shows(timeline.Clock) || !p.shows(timeline.SharedClock) {
 		return
 	}
 	packets := func(sent correlate.Tally, did string) {
 		switch {
 		case sent.Count == 0:
-		case p.elapsed(reject.Mark, sent.First) > crossing/10:
+		case p.elapsed(reject.Mark, sent.First) > together:
 			activity(nil, sent.First, did, true)
 		case p.elapsed(reject.Mark, sent.Last) > windDown:
 			activity(nil, sent.Last, did, true)
@@ -216,7 +223,6 @@ func activityAfterReject(p *pass) {
 			activity(nil, sent.First, did, false)
 		}
 	}
-	packets(media.RTP[decode.Sent].Tally, "sent media")
 	for _, path := range media.Paths {
 		// A flow that was joined by time alone, after the reject, may be the next call's.
 		if path.Joined != correlate.ByTime || p.call.OfferedAt(path.Flow.Remote) != nil {
@@ -224,6 +230,8 @@ func activityAfterReject(p *pass) {
 			packets(path.Hello, "connected to a relay")
 		}
 	}
+	inferred = media.Inferred
+	packets(media.RTP[decode.Sent].Tally, "sent media")
 }
 
 func terminateAfterReject(p *pass) {
@@ -237,7 +245,7 @@ func terminateAfterReject(p *pass) {
 	})
 	end := p.End
 	declined := p.call.Direction == correlate.Incoming && p.Outcome == timeline.Rejected && p.Reject == nil && !p.Group
-	if declined && end != nil && end.Dir == decode.Sent && p.unless(p.missing(decode.Sent)) {
+	if declined && end != nil && end.Dir == decode.Sent && p.shows(timeline.Actions, decode.Sent) {
 		p.report(problem{
 			severity: Warning, stanza: end, label: "should be a reject",
 			message: "this client declined the call with <terminate> instead of <reject>",
@@ -271,7 +279,7 @@ func rejectIgnored(p *pass) {
 		})
 		return
 	}
-	p.unless(p.untimed())
+	p.shows(timeline.Clock)
 }
 
 func deviceRejectEndedCall(p *pass) {
@@ -283,7 +291,7 @@ func deviceRejectEndedCall(p *pass) {
 	var last *correlate.Stanza
 	ringing := p.CalleeDevices()
 	for _, s := range p.received {
-		if s.Is("reject") && s.Index < end.Index {
+		if s.Is("reject") && !p.Precedes(end, s) {
 			last = s
 			ringing = slices.DeleteFunc(ringing, func(device decode.JID) bool { return p.SameDevice(device, s.Peer) })
 		}
@@ -295,7 +303,7 @@ func deviceRejectEndedCall(p *pass) {
 	if prompt && !p.Timed() {
 		prompt = !slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool { return s.Index > last.Index && s.Index < end.Index })
 	}
-	if !prompt && end.Elsewhere() == "" || !p.unless(p.missing(decode.Received)) {
+	if !prompt && end.Elsewhere() == "" || !p.shows(timeline.Actions, decode.Received) {
 		return
 	}
 	reason, others := last.Action.Attr("reason"), timeline.Count(len(ringing), "other device")

@@ -6,6 +6,6 @@
 //		fmt.Println(verdict.Diagnosis.Summary)
 //	}
 //
-// A rule fires only on evidence. Where a gap, the end of the trace, a missing key or a log's
-// format could hide a stanza or a packet, the rule is listed in Verdict.Skipped instead.
+// A rule fires only on evidence. Where the timeline's Coverage says that the trace could lack a
+// stanza or a packet, the rule is listed in Verdict.Skipped instead.
 package rules

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -22,10 +21,26 @@ The [wacrg spec](https://github.com/WhiskeySockets/wacrg) is young, and healthy 
   survive it. A ` + "`note`" + ` is something that official or working clients do too.
 - **` + "`--strict`" + `**, for someone testing conformance. Each broken MUST is an error, and each broken SHOULD a warning.
 
-A rule fires only on evidence. Where a gap, the end of the trace, a missing key or a log's format could hide the stanza or packet, the
-report lists the rule as not checked, with the reason. Repeats of a mistake are one finding.
+Repeats of a mistake are one finding.
 
 SIG-15, SIG-17 and SIG-18 are still drafts. SIG-07 and SIG-16 are in review.
+
+## What a rule may claim
+
+A trace is a partial view until it shows otherwise. What it could not have shown is in each call's ` + "`blind_spots`" + `, and a rule that
+needs any of that is listed as not checked, with the reason.
+
+| Principle | In practice |
+|---|---|
+| An absence needs a witness | "No ack" holds only if the log has other acks in that direction, or stanzas that have nothing to do with calls. "No reply" holds only if the capture has some packet on its way to the client, or the client keeps repeating its first packet. |
+| A contradiction marks a source as partial | An ack of a stanza that is not there; no ack in either direction; a client that gets past a handshake with no reply; packets of no known kind. |
+| Outcomes obey the same | Where the answer could be hidden, it is taken from its ack, a duration or the media. Failing those, the outcome is unknown. |
+| What was not seen is not judged | The rest of a stanza that is cut off, and a placeholder. |
+| Order within one tick of a log's clock means nothing | A reply may stand before its request. |
+| A cause must fit | A fault explains a symptom only if nothing in between shows that it did no harm. A flaw in the peer's stanza is not this client's fault. |
+| An inference names no culprit | What follows from the sizes of encrypted records alone has the fault "unclear". |
+
+One filter cannot be noticed: one that drops only some of the client's own acks and keeps other traffic. It reads as a client that does not send them.
 `
 
 var elementName = regexp.MustCompile(`<[a-z][^<>]*>`)
@@ -50,25 +65,22 @@ func writeCauses(t *testing.T, page *strings.Builder) {
 
 A call gets one diagnosis: the error that explains the others. If a warning explains that error, the summary gives it as the likely reason.
 Of unrelated errors, one that a user would notice comes first, and then the earliest. A row holds only when its faults fit together: the same
-stanza, the same direction of media, the cause before the effect.
+stanza, the same direction of media, the cause before the effect, and no media in between. An effect takes its cause's advice.
+
+| The report says | ` + "`basis`" + ` | Meaning |
+|---|---|---|
+| Cause | shown | The trace holds the fault and its effect. |
+| Likely cause | likely | The fault fits, but the trace does not prove it. |
+| Symptom | symptom | The cause is not in the trace. "Needs" names the input that would show it. |
+| Fault | survived | A bug that did no harm that the trace shows. |
 
 | Cause | Explains |
 |---|---|
 `)
-	var causes []string
-	effects := map[string][]string{}
-	for _, row := range links {
-		if effects[row.cause] == nil {
-			causes = append(causes, row.cause)
+	for _, rule := range catalogue {
+		if effects := explained(rule); len(effects) > 0 {
+			fmt.Fprintf(page, "| %s | %s |\n", ruleLinks(t, []string{rule.ID}), strings.Join(effects, ", "))
 		}
-		for _, effect := range row.effects {
-			if !slices.Contains(effects[row.cause], effect) {
-				effects[row.cause] = append(effects[row.cause], effect)
-			}
-		}
-	}
-	for _, cause := range causes {
-		fmt.Fprintf(page, "| %s | %s |\n", ruleLinks(t, []string{cause}), strings.Join(effects[cause], ", "))
 	}
 }
 
@@ -77,10 +89,10 @@ func writeRequirements(t *testing.T, page *strings.Builder) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	page.WriteString("\n## The spec's requirements\n\nEach MUST and SHOULD of the five pages, in short, with its rules or the reason why no trace can show it.\n\n")
+	page.WriteString("\n## The spec's requirements\n\nEach MUST and SHOULD of the five pages, in short, with its rules or the reason why no trace can show it. The tests break each one that has a rule.\n\n")
 	page.WriteString("| Page | Level | Requirement | Checked by |\n|---|---|---|---|\n")
 	for line := range strings.Lines(string(table)) {
-		cells := append(strings.Split(strings.TrimSpace(line), "\t"), "", "")
+		cells := append(strings.Split(strings.TrimRight(line, "\n"), "\t"), "", "")
 		checked := strings.Trim(ruleLinks(t, strings.Fields(cells[3]))+". "+cells[4], ". ")
 		if checked == "" {
 			t.Errorf("%q has neither a rule nor a reason", cells[2])
@@ -96,7 +108,7 @@ func TestDocsAreCurrent(t *testing.T) {
 		fmt.Fprintf(&page, "\n### %s\n\n%s %s\n\n", rule.ID, markdown(rule.Finds), markdown(rule.Why))
 		for _, item := range [][2]string{
 			{"Severity", fmt.Sprintf("%s. With `--strict`: %s. Spec: %s.", rule.Default, rule.StrictSeverity(), rule.Spec)},
-			{"Allows", rule.Allows}, {"Expected", rule.Expected}, {"Help", rule.Help},
+			{"Allows", rule.Allows}, {"Needs", strings.Join(rule.Needs(), "; ")}, {"Expected", rule.Expected}, {"Help", rule.Help},
 		} {
 			if item[1] != "" {
 				fmt.Fprintf(&page, "- **%s:** %s\n", item[0], markdown(item[1]))

@@ -18,6 +18,7 @@ var endingRules = []Rule{{
 	Allows:   "Stanzas that cross on the wire, further terminates, the duration report, and rejoining a group call.",
 	Expected: "A call-id is never used again after its terminate.",
 	Help:     "Make a new random call-id for each call, and stop a call's timers at its terminate.",
+	explains: spoilsItsStanza,
 	check:    callIDReused,
 }, {
 	ID: "peer-ended-abnormally", Spec: "SIG-14",
@@ -27,7 +28,8 @@ var endingRules = []Rule{{
 	Allows:   "No reason, a ring timeout, and the reasons that dismiss a device.",
 	Expected: "A terminate without a reason, when the peer's user hangs up.",
 	Help:     "Look at the media path: analyze a capture of the call beside the log.",
-	check:    peerEndedAbnormally,
+	role:     symptom, is: peerGivingUp, further: moreOfTheMedia,
+	check: peerEndedAbnormally,
 }, {
 	ID: "media-before-accept", Spec: "SIG-17", Strict: Error,
 	Finds:    "This client sends protected media before the accept.",
@@ -36,6 +38,7 @@ var endingRules = []Rule{{
 	Allows:   "Allocating relays and keepalives before the accept.",
 	Expected: "RTP starts after the accept.",
 	Help:     "Start the sender on <accept>, not on <preaccept> or on the relay's reply.",
+	needs:    []need{needPackets, needSignalling, needClock},
 	check:    mediaBeforeAccept,
 }, {
 	ID: "media-after-terminate", Spec: "SIG-17", Strict: Error,
@@ -45,6 +48,7 @@ var endingRules = []Rule{{
 	Allows:   "Received packets, and a terminate that only dismisses another device.",
 	Expected: "RTP stops at the terminate.",
 	Help:     "Stop the sender and close the relay connection when a terminate is sent or received.",
+	needs:    []need{needPackets, needSignalling, needClock},
 	check:    mediaAfterTerminate,
 }}
 
@@ -68,8 +72,8 @@ func callIDReused(p *pass) {
 		if previous != nil && p.Offer == nil {
 			end, late = previous, true
 		}
-		if late && p.Offer == nil && previous == nil && end.Dir == decode.Sent {
-			p.skip("without the start of the call, a terminate may only have dismissed another device")
+		if late && previous == nil && end.Dir == decode.Sent && p.Accept == nil && !p.shows(timeline.Actions, decode.Received) {
+			// Without the accept, a terminate may only have dismissed another device.
 			continue
 		}
 		// answer-dead-offer covers a late answer.
@@ -93,7 +97,7 @@ func peerEndedAbnormally(p *pass) {
 		case "", "group_call_ended", "busy", "declined", "cancelled", "hangup", "user_ended":
 			continue
 		case "timeout":
-			if p.Outcome != timeline.Answered || p.Accept != nil && s.Index < p.Accept.Index {
+			if p.Outcome != timeline.Answered || p.Accept != nil && !p.Precedes(p.Accept, s) {
 				continue
 			}
 		}
@@ -121,54 +125,44 @@ func soundsLikeFailure(reason string) bool {
 	return false
 }
 
-// sentMedia returns this client's RTP, if the trace can place it against the stanzas.
-func (p *pass) sentMedia() *correlate.Activity {
-	p.unless(p.missingPackets())
-	media := p.call.Media
-	if media == nil || media.RTP[decode.Sent].Count == 0 || !p.unless(p.unsignalled()) || !p.unless(p.untimed()) {
-		return nil
-	}
-	return &media.RTP[decode.Sent]
-}
-
 func mediaBeforeAccept(p *pass) {
-	sent := p.sentMedia()
-	if sent == nil || p.Reject != nil && p.Reject.Dir == decode.Sent || p.Group && (p.call.Direction == correlate.Outgoing || p.Accept == nil) {
+	sent := &p.call.Media.RTP[decode.Sent]
+	if sent.Count == 0 || p.Reject != nil && p.Reject.Dir == decode.Sent || p.Group && (p.call.Direction == correlate.Outgoing || p.Accept == nil) {
 		return
 	}
 	margin := 100 * time.Millisecond
 	if p.call.Media.Inferred {
 		margin = time.Second
 	}
-	found := problem{severity: Note, at: sent.First, label: "first RTP sent", side: outbound}
+	found := problem{severity: Note, at: sent.First, label: "first RTP sent", side: outbound, inferred: p.call.Media.Inferred}
 	switch {
 	case p.Accept != nil && p.elapsed(sent.First, p.Accept.Mark) > margin:
 		// The peer's media starts with the accept, and is on the same clock.
-		if heard := p.call.Media.RTP[decode.Received].First; heard.Time.Sub(sent.First.Time) < crossing/2 && !p.unless(p.adrift()) {
+		if heard := p.call.Media.RTP[decode.Received].First; heard.Time.Sub(sent.First.Time) < crossing/2 && !p.shows(timeline.SharedClock) {
 			return
 		}
 		found.context = because(p.Accept, "comes later")
-		found.message = fmt.Sprintf("this client began to send media %s before the accept%s; phones and meowcaller do that too",
-			timeline.Span(p.Accept.Time.Sub(sent.First.Time)), p.inferred())
-	case p.Accept != nil || !p.unless(p.missing(decode.Sent)) || !p.unless(p.missing(decode.Received)):
+		found.message = fmt.Sprintf("this client began to send media %s before the accept; phones and meowcaller do that too",
+			timeline.Span(p.Accept.Time.Sub(sent.First.Time)))
+	case p.Accept != nil || !p.shows(timeline.Actions, decode.Sent) || !p.shows(timeline.Actions, decode.Received):
 		return
 	case p.End == nil && p.call.SignallingEnd.Before(sent.Last.Time):
 		p.skip("the " + p.call.Source + " ends before the media does")
 		return
 	case p.call.Direction == correlate.Incoming:
-		found.message = "this client sent media but never an <accept>, so the caller was not connected" + p.inferred()
+		found.message = "this client sent media but never an <accept>, so the caller was not connected"
 		found.severity = severityIf(sent.Last.Time.Sub(sent.First.Time) >= stallAfter, Warning, Note)
 		found.help = "Send <accept> when the user answers. Starting media is not enough."
 	default:
-		found.message = "this client sent media while the call was only ringing" + p.inferred() + "; phones and meowcaller do that too"
+		found.message = "this client sent media while the call was only ringing; phones and meowcaller do that too"
 	}
 	p.report(found)
 }
 
 func mediaAfterTerminate(p *pass) {
-	sent := p.sentMedia()
+	sent := &p.call.Media.RTP[decode.Sent]
 	// In a group call a participant's terminate may only be that participant leaving.
-	if sent == nil || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {
+	if sent.Count == 0 || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {
 		return
 	}
 	if p.elapsed(p.End.Mark, sent.Last) <= windDown {
@@ -178,11 +172,12 @@ func mediaAfterTerminate(p *pass) {
 	heard := &p.call.Media.RTP[decode.Received]
 	outlasts := heard.Count > 0 && sent.Last.Time.Sub(heard.Last.Time) > windDown
 	// A terminate is taken for a dismissal only if the accept was seen.
-	if (outlasts || p.unless(p.adrift())) && (p.Accept != nil || p.unless(p.missing(decode.Received))) {
+	if (outlasts || p.shows(timeline.SharedClock)) && (p.Accept != nil || p.shows(timeline.Actions, decode.Received)) {
 		p.report(problem{
 			severity: Error, at: sent.Last, label: "last RTP sent", context: because(p.End, "ended the call"), side: outbound,
-			message: fmt.Sprintf("this client went on sending media for %s after the call had ended%s", timeline.Span(sent.Last.Time.Sub(p.End.Time)), p.inferred()),
-			clause:  "this client was still sending media",
+			message:  fmt.Sprintf("this client went on sending media for %s after the call had ended", timeline.Span(sent.Last.Time.Sub(p.End.Time))),
+			inferred: p.call.Media.Inferred,
+			clause:   "this client was still sending media",
 		})
 	}
 }

@@ -6,15 +6,18 @@ import (
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
 )
 
 var identityRules = []Rule{{
 	ID: "call-id-mismatch", Spec: "SIG-16", Strict: Error,
-	Finds:    "An action's call-id is not the offer's, verbatim: it is a stanza id, or in another letter case.",
+	Finds:    "An action's call-id is not the offer's, verbatim: it is a stanza id, in another letter case, or one that no offer had while this call was the only one open.",
 	Why:      "The receiver knows no such call and ignores the action. The call-id is also hashed into every SSRC.",
 	Default:  "error",
 	Expected: "`call-id` is copied from the offer, letter for letter.",
 	Help:     "Store the offer's `call-id` as an opaque string, apart from its stanza id.",
+	needs:    []need{needOffer},
+	explains: spoilsTheAnswer,
 	check:    callIDMismatch,
 }, {
 	ID: "creator-changed", Spec: "SIG-17", Strict: Error,
@@ -23,6 +26,8 @@ var identityRules = []Rule{{
 	Default:  "error; warning if only the device differs",
 	Expected: "`call-creator` is copied from the offer, device and all.",
 	Help:     "Store the offer's `call-creator` and send it unchanged. Do not convert it or strip its device.",
+	needs:    []need{needOffer},
+	explains: append([]link{{effects: wrongAddress, fits: sameRequest}}, spoilsTheAnswer...),
 	check:    creatorChanged,
 }, {
 	ID: "creator-not-caller", Spec: "SIG-17", Strict: Error,
@@ -32,6 +37,7 @@ var identityRules = []Rule{{
 	Allows:   "An invitation into a call that someone else created.",
 	Expected: "`call-creator` is this device's own JID.",
 	Help:     "Use the LID that the server gave in <success>.",
+	explains: spoilsItsStanza,
 	check:    creatorNotCaller,
 }, {
 	ID: "address-space-mixed", Spec: "SIG-17",
@@ -41,18 +47,12 @@ var identityRules = []Rule{{
 	Allows:   "An answer that only copies the mix of the offer.",
 	Expected: "Both are LIDs, or both are phone numbers.",
 	Help:     "Use your own LID as `call-creator` when you call a LID.",
-	check:    addressSpaceMixed,
+	is:       wrongAddress, explains: spoilsItsStanza,
+	check: addressSpaceMixed,
 }}
 
-func (p *pass) needsOffer() bool {
-	if p.Offer == nil && len(p.actions) > 0 {
-		p.skip("the trace does not hold the offer")
-	}
-	return p.Offer != nil
-}
-
 func callIDMismatch(p *pass) {
-	if !p.needsOffer() || p.call.ID == "" {
+	if p.call.ID == "" {
 		return
 	}
 	for _, s := range p.actions {
@@ -68,16 +68,18 @@ func callIDMismatch(p *pass) {
 			what = "the offer's stanza id as its call-id"
 		case id == s.Node.Attr("id"):
 			what = "its own stanza id as its call-id"
+		case !p.shows(timeline.Actions, p.Offer.Dir):
+			continue // a second offer may be missing
 		}
 		p.report(problem{
 			severity: Error, stanza: s, label: fmt.Sprintf("has call-id %q", id), context: because(p.Offer, fmt.Sprintf("has call-id %q", p.call.ID)),
-			message: p.possessive(s) + " carries " + what,
+			message: p.possessive(s) + " carries " + what, since: secondEditionIf(s.Is("transport", "relaylatency")),
 		})
 	}
 }
 
 func creatorChanged(p *pass) {
-	if !p.needsOffer() || p.call.Creator.User == "" {
+	if p.call.Creator.User == "" {
 		return
 	}
 	want := p.call.Creator

@@ -19,7 +19,9 @@ var keyRules = []Rule{{
 	Allows:   "Binding requests, whose key is another.",
 	Expected: "HMAC-SHA1 keyed with the 24 base64 characters of <key>, as they are.",
 	Help:     "Key the HMAC with the text of <key>, and set the length field to include the integrity attribute first.",
-	check:    stunIntegrity,
+	needs:    []need{needPackets, needHeaders, needSTUNDetail},
+	role:     failure, explains: []link{{effects: relayRefusal | relaySilence | lostPath | spoilsThePath.effects, fits: mediaNeverWorked}},
+	check: stunIntegrity,
 }, {
 	ID: "media-auth-failed", Spec: "CRY-02",
 	Finds:    "SRTP tags fail under the call key.",
@@ -28,16 +30,20 @@ var keyRules = []Rule{{
 	Allows:   "A stray bad packet, and a logged key that verifies nothing in either direction.",
 	Expected: `Send keys derived from the call key and this device's own "user:device@lid".`,
 	Help:     "Compare your key schedule with the test values in docs/media.md.",
-	check:    mediaAuthFailed,
+	needs:    []need{needPackets, needHeaders, needSignalling},
+	role:     failure, is: badTags, explains: []link{{effects: peerGivingUp, fits: always}, {effects: loss | noSound, fits: mediaNeverWorked, likely: true}},
+	check: mediaAuthFailed,
 }, {
 	ID: "ssrc-mismatch", Spec: "REL-06",
 	Finds:    "A sent or announced SSRC is not the one derived from call-id and participant.",
 	Why:      "The relay and the peer derive the SSRCs that they expect, and drop the rest.",
 	Default:  "error",
-	Allows:   "The third announced stream, whose SSRCs one working client picks at random.",
+	Allows:   "The peer's SSRC beside the client's own in an Allocate, which is a subscription (zapo does it), and the third announced stream, whose SSRCs meowcaller picks at random.",
 	Expected: `HKDF-SHA256 of the call-id, with the slot as salt and this device's own "user:device@lid" as info.`,
 	Help:     "Derive the SSRCs anew for each call, from its call-id as it is on the wire.",
-	check:    ssrcMismatch,
+	needs:    []need{needPackets, needHeaders, needSignalling},
+	role:     failure, explains: []link{{effects: badTags | peerGivingUp, fits: always}, {effects: wrongRelay | noSound, fits: mediaNeverWorked}},
+	check: ssrcMismatch,
 }, {
 	ID: "codec-mismatch", Spec: "SIG-03",
 	Finds:    "This client's capability bit for MLow disagrees with `use_mlow_codec_v1` in its own <voip_settings>.",
@@ -50,19 +56,14 @@ var keyRules = []Rule{{
 }}
 
 func stunIntegrity(p *pass) {
-	if p.packets() == nil {
-		return
-	}
 	for _, path := range p.relayPaths() {
 		checks := path.Integrity
 		known := checks.Mistake == decode.DecodedRelayKey
 		switch {
-		case path.Flow.Blind&decode.NoSTUNDetail != 0:
-			p.skip("the " + path.Flow.Source + " does not show the bytes of STUN messages")
 		case checks.Good+checks.Bad.Count == 0 && path.Allocates.Count > 0 && len(p.call.Offered) == 0:
-			p.skip(cmp.Or(p.unsignalled(), "the trace does not hold the call's relay key"))
+			p.skip(cmp.Or(p.Coverage.Lacks(timeline.Signalling), "the trace does not hold the call's relay key"))
 		case checks.Bad.Count == 0 || !known && checks.Good > checks.Bad.Count && checks.Run < 2:
-		case !known && !p.unless(p.call.Holes[decode.Received]):
+		case !known && !p.showsEveryRelayBlock():
 		case !known && path.Granted.Count > 0 && path.Joined != correlate.ByToken && path.Joined != correlate.BySSRC:
 			p.skip("the relay accepted the Allocate, so it may be signed with another call's key")
 		default:
@@ -110,8 +111,8 @@ func failing(checks *correlate.Checks) bool {
 }
 
 func mediaAuthFailed(p *pass) {
-	media := p.packets()
-	if media == nil || len(media.Streams) == 0 || !p.unless(p.unsignalled()) {
+	media := p.call.Media
+	if len(media.Streams) == 0 {
 		return
 	}
 	var confirmed, checked [2]bool
@@ -121,7 +122,7 @@ func mediaAuthFailed(p *pass) {
 	}
 	keyIsRight := confirmed[decode.Sent] || confirmed[decode.Received]
 	switch {
-	case media.Paths[0].Flow.Blind&decode.NoSentHeaders != 0:
+	case !p.shows(timeline.SentHeaders):
 		p.judgeLoggedTags(media)
 		return
 	case checked == [2]bool{} && !media.HasKey:
@@ -134,7 +135,7 @@ func mediaAuthFailed(p *pass) {
 	}
 	for _, dir := range []decode.Direction{decode.Sent, decode.Received} {
 		for _, stream := range media.Streams {
-			if stream.Dir == dir && failing(&stream.Checks) && p.unless(cmp.Or(p.misplaced(stream), p.unloggedRekey(stream))) {
+			if stream.Dir == dir && failing(&stream.Checks) && p.canCheck(cmp.Or(p.misplaced(stream), p.unloggedRekey(stream))) {
 				p.report(p.tagFailure(stream, keyIsRight))
 			}
 		}
@@ -149,7 +150,7 @@ func mediaAuthFailed(p *pass) {
 }
 
 // unloggedRekey doubts failures that a group key missing from the key log would explain.
-func (p *pass) unloggedRekey(stream *correlate.Stream) (doubt string) {
+func (p *pass) unloggedRekey(stream *correlate.Stream) (skipReason string) {
 	rekeyed := p.Group || slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool { return s.Is("enc_rekey") })
 	if !rekeyed || stream.Checks.Mistake != "" {
 		return ""
@@ -169,7 +170,7 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 	if checks.Good == 0 {
 		share = fmt.Sprintf("all %d", checks.Bad.Count)
 	}
-	found := problem{severity: Error, at: checks.Bad.First, dir: stream.Dir, label: "first of " + timeline.Count(checks.Bad.Count, "bad tag"), side: sideOf(stream.Dir)}
+	found := problem{severity: Error, at: checks.Bad.First, dir: stream.Dir, label: "first of " + timeline.Count(checks.Bad.Count, "bad tag"), side: sideOf(stream.Dir), complete: true}
 	who := "this client"
 	if stream.Dir == decode.Received {
 		who, found.fault = p.Name(stream.Owner), Peer
@@ -202,7 +203,6 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 
 // judgeLoggedTags goes by the client's own verdicts, where its log has them.
 func (p *pass) judgeLoggedTags(media *correlate.Media) {
-	p.skip("the " + media.Paths[0].Flow.Source + " does not show the tags of sent packets")
 	for _, stream := range media.Streams {
 		if stream.Dir == decode.Received && failing(&stream.Checks) {
 			p.report(problem{
@@ -216,14 +216,11 @@ func (p *pass) judgeLoggedTags(media *correlate.Media) {
 }
 
 func ssrcMismatch(p *pass) {
-	media := p.packets()
-	if media == nil || !p.unless(p.unsignalled()) {
-		return
-	}
+	media := p.call.Media
 	for _, stream := range slices.Concat(media.Streams, media.Announced) {
 		announced := slices.Contains(media.Announced, stream)
 		essential := announced || stream.Kind() == "audio" || stream.Kind() == "video"
-		if stream.Dir != decode.Sent || stream.Slot >= 0 && stream.Mistake == "" || !essential || stream.Reconstructed && stream.SSRC == 0 {
+		if stream.Dir != decode.Sent || stream.Slot >= 0 && stream.Mistake == "" || !essential || stream.Reconstructed && stream.SSRC == 0 || announced && subscribes(stream, media) {
 			continue
 		}
 		input, help := p.wrongInput(stream.Mistake, stream.Identity)
@@ -234,7 +231,7 @@ func ssrcMismatch(p *pass) {
 		case input == "" && !surelyJoined(stream.Path):
 			p.skip("the packets are tied to the call by time alone")
 			continue
-		case !p.unless(p.misplaced(stream)):
+		case !p.canCheck(p.misplaced(stream)):
 			continue
 		}
 		what, label := "sends with an SSRC", "first packet of SSRC "
@@ -255,15 +252,22 @@ func ssrcMismatch(p *pass) {
 	}
 }
 
+// subscribes reports whether an Allocate lists the peer's SSRC beside the client's own, to ask for that stream.
+func subscribes(announced *correlate.Stream, media *correlate.Media) bool {
+	return announced.Mistake == decode.PeerID && slices.ContainsFunc(media.Announced, func(own *correlate.Stream) bool {
+		return own.Slot == announced.Slot && own.Mistake == ""
+	})
+}
+
 // misplaced doubts a stream that would look wrong if it were another call's, or the peer's.
-func (p *pass) misplaced(stream *correlate.Stream) (doubt string) {
+func (p *pass) misplaced(stream *correlate.Stream) (skipReason string) {
 	switch path := stream.Path; {
 	case stream.Slot >= 0 && stream.Mistake == "":
 	case path.Flow.Late && path.Joined != correlate.ByToken:
 		return "the capture begins in the middle of a flow, so it is a guess whose packets they are"
 	case p.Offer == nil:
 		return "without the start of the call, it is a guess which device this client is"
-	case !surelyJoined(path) && p.call.Holes != [2]string{}:
+	case !surelyJoined(path) && p.lacks(timeline.Actions):
 		return "the packets are tied to the call by time alone"
 	}
 	return ""

@@ -17,6 +17,7 @@ var latencyRules = []Rule{{
 	Allows:   "A received report with no children.",
 	Expected: "One <te latency relay_name> whose content is the relay's address and port, as bytes.",
 	Help:     "Copy the name and the bytes from the relay's <te2>.",
+	explains: spoilsItsStanza,
 	check:    latencyTe,
 }, {
 	ID: "latency-encoding", Spec: "SIG-15", Strict: Error,
@@ -34,6 +35,7 @@ var latencyRules = []Rule{{
 	Default:  "warning",
 	Expected: "Reports only for relays in the call's <relay> block.",
 	Help:     "Do not echo the peer's reports. Report the relays that you were offered.",
+	explains: []link{{effects: noSound, fits: all(missesInbound, mediaNeverWorked), likely: true}},
 	check:    latencyUnofferedRelay,
 }, {
 	ID: "destination-empty", Spec: "SIG-15", Strict: Error,
@@ -69,7 +71,7 @@ func latencyTe(p *pass) {
 			fault(s, "has an `id` on the action")
 		}
 		switch n := len(s.Action.All("te")); {
-		case n == 0 && p.unless(cutOff(s)):
+		case n == 0 && p.canCheck(cutOff(s)):
 			fault(s, "has no <te>")
 		case n > 1:
 			p.report(problem{
@@ -126,7 +128,7 @@ func latencyUnofferedRelay(p *pass) {
 			p.skip("the trace does not hold the call's relay block")
 			return
 		}
-		if p.unless(cutOff(offered[0].Stanza)) && p.unless(p.call.Holes[decode.Received]) {
+		if p.showsEveryRelayBlock() {
 			p.report(problem{
 				severity: Warning, stanza: s, label: "names " + name, context: because(offered[0].Stanza, "does not offer it"), side: inbound,
 				message: "this client reported a latency for relay " + name + ", which it was not offered and cannot use",

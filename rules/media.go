@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -35,94 +36,13 @@ const (
 
 // A mediaView is the stretch of a call in which media was due and the trace could show it.
 type mediaView struct {
-	// doubt says why there is no such stretch. judged is false, too, when no media was due.
-	doubt    string
-	judged   bool
-	from, to time.Time
-	state    [2]flowState
-	// doubts has the reason for each undecided direction.
-	doubts [2]string
-}
-
-func (p *pass) noPackets() (doubt string) {
-	switch {
-	case p.call.Media != nil:
-		return ""
-	case p.call.CaptureEnd.IsZero():
-		return "the " + p.call.Source + " holds no packets; add a capture of the call"
-	case p.Timed() && (p.call.CaptureEnd.Before(p.Start) || p.End != nil && p.call.CaptureStart.After(p.End.Time)):
-		return "the capture does not cover the time of the call"
-	}
-	return "the capture holds no relay traffic for the call; if it had a filter, capture UDP too"
-}
-
-// missingPackets is noPackets for a call that was answered. Any other may rightly have none.
-func (p *pass) missingPackets() (doubt string) {
-	if p.Outcome != timeline.Answered {
-		return ""
-	}
-	return p.noPackets()
-}
-
-func (p *pass) unsignalled() (doubt string) {
-	if len(p.call.Stanzas) == 0 {
-		return "the trace holds no signalling for the call; add the client's log or its keys"
-	}
-	return ""
-}
-
-// sealed says why the headers of the call's packets are not known.
-func (p *pass) sealed() (doubt string) {
-	if media := p.call.Media; media != nil && slices.ContainsFunc(media.Paths, func(path *correlate.Path) bool { return path.Sealed }) {
-		return "the data channel is encrypted, and its DTLS key is not in the key log"
-	}
-	return ""
-}
-
-// partOfMedia says why the packets that are seen may give a wrong picture.
-func (p *pass) partOfMedia() (doubt string) {
-	if doubt := p.unoriented(); doubt != "" {
-		return doubt
-	}
-	for _, path := range p.call.Media.Paths {
-		switch {
-		case path.Flow.Blind&decode.NoFlow != 0:
-			return "only some files of the " + path.Flow.Source + " were given; name its folder"
-		case path.Snapped:
-			return "the capture's snap length cut the headers of its packets"
-		case path.Sealed && !p.call.Media.Inferred:
-			return "only some records of the data channel could be decrypted"
-		}
-	}
-	return ""
-}
-
-func (p *pass) adrift() (doubt string) {
-	if p.call.Adrift {
-		return "the log's clock may be seconds from the capture's; give --log-offset"
-	}
-	return ""
-}
-
-func (p *pass) unoriented() (doubt string) {
-	if len(p.relayPaths()) == 0 {
-		return "the capture holds only a direct path, on which it is a guess which end is this client"
-	}
-	return ""
-}
-
-// packets returns the call's media for a rule that reads headers, or nil after listing the rule as skipped.
-func (p *pass) packets() *correlate.Media {
-	p.unless(p.missingPackets())
-	p.unless(p.sealed())
-	return p.call.Media
-}
-
-func (p *pass) inferred() string {
-	if media := p.call.Media; media != nil && media.Inferred {
-		return " (inferred from encrypted records)"
-	}
-	return ""
+	// skipReason says why there is no such stretch. judged is false, too, when no media was due.
+	skipReason string
+	judged     bool
+	from, to   time.Time
+	state      [2]flowState
+	// whyUndecided has the reason for each undecided direction.
+	whyUndecided [2]string
 }
 
 func (p *pass) view() *mediaView {
@@ -143,11 +63,7 @@ func (p *pass) findWindow(v *mediaView) {
 	if p.Outcome != timeline.Unknown && p.Outcome != timeline.Answered {
 		return
 	}
-	if media == nil {
-		v.doubt = p.missingPackets()
-		return
-	}
-	if v.doubt = p.partOfMedia(); v.doubt != "" {
+	if v.skipReason = cmp.Or(p.Coverage.Lacks(timeline.Packets), p.Coverage.Lacks(timeline.Flow)); v.skipReason != "" || media == nil {
 		return
 	}
 	sent, received := &media.RTP[decode.Sent], &media.RTP[decode.Received]
@@ -156,7 +72,7 @@ func (p *pass) findWindow(v *mediaView) {
 	if signalled && p.Timed() {
 		v.from = p.Accept.Time.Add(call.Resolution)
 		switch {
-		case p.End != nil && call.Holes == [2]string{}:
+		case p.End != nil && !p.lacks(timeline.Actions):
 			v.to = p.End.Time.Add(-call.Resolution)
 		case p.End != nil:
 			v.to = earliest(v.to, p.End.Time)
@@ -164,7 +80,7 @@ func (p *pass) findWindow(v *mediaView) {
 			v.to = lastPacket(media)
 		}
 	}
-	if call.Adrift && !v.to.IsZero() {
+	if p.lacks(timeline.SharedClock) && !v.to.IsZero() {
 		// The packets' own clock has the last word on when the call began and ended.
 		v.from = latest(v.from, earliest(sent.First.Time, received.First.Time))
 		v.to = earliest(v.to, lastPacket(media))
@@ -174,27 +90,12 @@ func (p *pass) findWindow(v *mediaView) {
 	}
 	switch {
 	case v.from.IsZero() || !signalled && v.to.IsZero():
-		v.doubt = p.unsignalled()
+		v.skipReason = p.Coverage.Lacks(timeline.Signalling)
 	case v.to.Sub(v.from) < settling:
-		v.doubt = "the trace covers too little of the time in which media was due"
-	case p.showsOneDirection():
-		v.doubt = "the capture seems to hold only one direction of the traffic"
+		v.skipReason = "the trace covers too little of the time in which media was due"
 	default:
 		v.judged = true
 	}
-}
-
-// showsOneDirection recognises a capture taken with a filter on direction, in which a client sends
-// media although it never hears from its relay, or the reverse.
-func (p *pass) showsOneDirection() bool {
-	var packets [2]int
-	for _, path := range p.call.Media.Paths {
-		packets[decode.Sent] += path.Packets[decode.Sent].Count
-		packets[decode.Received] += path.Packets[decode.Received].Count
-	}
-	talks := p.call.Media.RTP[decode.Sent].Count > 0
-	unheard := len(p.call.Stanzas) == 0 || p.call.Holes[decode.Received] != "" || p.call.Media.Inferred
-	return packets[decode.Sent] == 0 || packets[decode.Received] == 0 && talks && unheard
 }
 
 func (p *pass) stateOf(dir decode.Direction, v *mediaView) flowState {
@@ -215,11 +116,11 @@ func (p *pass) stateOf(dir decode.Direction, v *mediaView) flowState {
 		// Comfort noise, then reports alone: the sender is there, and has nothing to say.
 		return excused
 	case media.Inferred && p.maybeSilence(dir):
-		v.doubts[dir] = "encrypted records that may be comfort noise go on; log the DTLS key to tell"
-	case len(p.call.Stanzas) > 0 && p.call.Holes[dir] != "":
-		v.doubts[dir] = p.call.Holes[dir] + ", which could hide a mute"
+		v.whyUndecided[dir] = "encrypted records that may be comfort noise go on; log the DTLS key to tell"
+	case p.hidesMute(dir, quietSince) != "":
+		v.whyUndecided[dir] = p.hidesMute(dir, quietSince)
 	case state == stalled && p.mayHaveGoneDirect(v):
-		v.doubts[dir] = "media may have moved to a direct path that the capture does not hold"
+		v.whyUndecided[dir] = "media may have moved to a direct path that the capture does not hold"
 	default:
 		return state
 	}
@@ -242,6 +143,23 @@ func (p *pass) mute(dir decode.Direction, from, to time.Time) *correlate.Stanza 
 		}
 	}
 	return muted
+}
+
+// hidesMute says why the trace could lack a mute that came by the time that one side went quiet, or returns "".
+func (p *pass) hidesMute(dir decode.Direction, quietSince time.Time) (skipReason string) {
+	if reason := p.Coverage.LacksBetween(p.Start, quietSince.Add(stallAfter), timeline.Actions, dir); reason != "" {
+		return "a mute could be hidden: " + reason
+	}
+	return ""
+}
+
+// heardAfter reports whether the peer's media came in for a while after a moment.
+func (p *pass) heardAfter(moment correlate.Mark) bool {
+	if p.call.Media == nil {
+		return false
+	}
+	heard := &p.call.Media.RTP[decode.Received]
+	return heard.Count > commonBurst && heard.Last.Time.Sub(latest(moment.Time, heard.First.Time)) >= settling
 }
 
 // othersLeft reports whether a group call may have nobody else in it who speaks.

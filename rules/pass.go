@@ -53,6 +53,8 @@ const (
 	eitherSide side = iota
 	outbound
 	inbound
+	// inboundVideo is the peer's video alone, while its audio comes in.
+	inboundVideo
 )
 
 func sideOf(dir decode.Direction) side {
@@ -78,6 +80,8 @@ type problem struct {
 	clause string
 	// brief is message as half of a sentence that joins a cause to its effect. It defaults to clause.
 	brief string
+	// complete marks a message that tells its effect already.
+	complete bool
 	// lasting marks a state, such as silence, that has no one moment.
 	lasting bool
 	context []Evidence
@@ -86,27 +90,44 @@ type problem struct {
 	side                 side
 	// lenient keeps the severity under Options.Strict, for a case that the spec does not cover.
 	lenient bool
+	// strict replaces the rule's own, for a case that the spec does cover.
+	strict Severity
+	// inferred marks what follows only from the sizes and times of encrypted records. It never names a culprit.
+	inferred bool
+	// guessed marks a cause that fits the trace, which does not prove it.
+	guessed bool
+	// until is when a fault that came and went was over.
+	until time.Time
+	// since is the Edition that added this case to the rule.
+	since int
 }
 
 func (p *pass) report(found problem) {
 	severity := found.severity
 	if p.strict && !found.lenient {
-		severity = max(severity, p.rule.Strict)
+		severity = max(severity, p.rule.Strict, found.strict)
 	}
 	if found.stanza != nil {
 		found.at = found.stanza.Mark
 	}
-	if f := p.finding; f == nil || severity > f.Severity || severity == f.Severity && found.severity > f.usual {
+	found.fault = cmp.Or(found.fault, senderOf(found.stanza))
+	found.brief, found.clause = cmp.Or(found.brief, found.clause, found.message), cmp.Or(found.clause, found.message)
+	if found.inferred {
+		found.fault, found.message = Unclear, found.message+" (inferred from encrypted records)"
+	}
+	since := max(found.since, p.rule.since)
+	switch f := p.finding; {
+	case f == nil || cmp.Or(int(severity-f.Severity), found.rank()-f.first.rank()) > 0:
 		p.finding = &Finding{
-			Rule: p.rule.ID, Severity: severity, Fault: cmp.Or(found.fault, senderOf(found.stanza)), Spec: cmp.Or(found.spec, p.rule.Spec),
+			Rule: p.rule.ID, Severity: severity, Fault: found.fault, Spec: cmp.Or(found.spec, p.rule.Spec),
 			Message:  sentence(found.message),
 			Expected: cmp.Or(found.expected, p.rule.Expected), Help: cmp.Or(found.help, p.rule.Help),
-			usual: found.severity, subject: found.stanza, side: found.side,
-			moment: found.at, lasting: found.lasting,
-			clause: cmp.Or(found.clause, found.message), brief: cmp.Or(found.brief, found.clause, found.message),
+			Since: since, rule: p.rule, first: found,
 		}
-	} else if severity < f.Severity {
+	case severity < f.Severity, f.first.ownStanza() && found.stanza != nil && found.fault != Client:
 		return
+	default:
+		f.Since = min(f.Since, since)
 	}
 	f := p.finding
 	if f.Count++; f.Count > maxEvidence {
@@ -128,28 +149,16 @@ func (p *pass) report(found problem) {
 	})
 }
 
-// unless lists the rule as skipped when there is a doubt, and reports whether there is none.
-func (p *pass) unless(doubt string) bool {
-	p.skipped = cmp.Or(p.skipped, doubt)
-	return doubt == ""
-}
-
-func (p *pass) skip(reason string) { p.unless(reason) }
-
-// missing says why the absence of a stanza in a direction proves nothing, or "".
-func (p *pass) missing(dir decode.Direction) string {
-	if p.call.Blind&decode.NoFlow != 0 {
-		return "the input holds chosen stanzas, not a whole exchange"
+// rank orders a rule's problems of one severity. A flaw in the peer's stanza must not hide this
+// client's own, or be counted as one of them.
+func (found *problem) rank() int {
+	if found.ownStanza() {
+		return 2*int(found.severity) + 1
 	}
-	return p.call.Holes[dir]
+	return 2 * int(found.severity)
 }
 
-func (p *pass) untimed() string {
-	if p.Timed() {
-		return ""
-	}
-	return "the " + p.call.Source + " has no clock"
-}
+func (found *problem) ownStanza() bool { return found.stanza != nil && found.fault == Client }
 
 // elapsed is the least time that can have passed between a stanza and a later moment.
 func (p *pass) elapsed(from, to correlate.Mark) time.Duration {
@@ -223,4 +232,12 @@ func severityIf(condition bool, then, otherwise Severity) Severity {
 		return then
 	}
 	return otherwise
+}
+
+// secondEditionIf gives the since of a problem, where only some cases of it are new.
+func secondEditionIf(isNew bool) int {
+	if isNew {
+		return 2
+	}
+	return 0
 }

@@ -28,6 +28,7 @@ var receiptRules = []Rule{{
 	Allows:   "A receipt for a second delivery of the offer.",
 	Expected: "The receipt's id is the id of the offer's <call> wrapper.",
 	Help:     "Copy `id` from the <call> wrapper, not `call-id` from the offer.",
+	explains: []link{{effects: closedStream | noAck, fits: isError}},
 	check:    receiptWrongID,
 }, {
 	ID: "receipt-wrong-to", Spec: "SIG-07", Strict: Error,
@@ -39,11 +40,11 @@ var receiptRules = []Rule{{
 	check:    receiptWrongTo,
 }, {
 	ID: "receipt-from-space", Spec: "SIG-07", Strict: Warning,
-	Finds:    "An offer receipt's `from` is a LID for a phone-number caller, or the reverse.",
+	Finds:    "An offer receipt's `from` is not this client's own account, or is a LID for a phone-number caller, or the reverse.",
 	Why:      "The caller may not recognise the ringing device as the one it called.",
 	Default:  "warning",
 	Allows:   "A receipt with no `from`, as the official client sends.",
-	Expected: "`from` is in the same address space as the offer's `from`.",
+	Expected: "`from` is this device's own JID, in the same address space as the offer's `from`.",
 	Help:     "Use your own LID towards a LID, and your phone-number JID otherwise.",
 	check:    receiptFromSpace,
 }, {
@@ -57,12 +58,13 @@ var receiptRules = []Rule{{
 	check:    receiptOfferShape,
 }, {
 	ID: "receipt-unexpected", Spec: "SIG-07", Strict: Error,
-	Finds:    "A receipt answers anything but an offer.",
-	Why:      "Other actions take an ack alone. An offer receipt claims that this device rings.",
-	Default:  "error; note for typed receipts of accept, reject and enc_rekey",
-	Expected: "Only an <offer> gets a receipt.",
-	Help:     "Send the receipt only when the action's tag is `offer`.",
-	check:    receiptUnexpected,
+	Finds:        "A receipt answers anything but an offer.",
+	Why:          "Other actions take an ack alone. An offer receipt claims that this device rings.",
+	Default:      "error; note for typed receipts of accept, reject and enc_rekey",
+	Expected:     "Only an <offer> gets a receipt.",
+	Help:         "Send the receipt only when the action's tag is `offer`.",
+	outsideCalls: true,
+	check:        receiptUnexpected,
 }, {
 	ID: "receipt-late", Spec: "SIG-16",
 	Finds:    "The offer receipt comes clearly after this client's answer.",
@@ -96,7 +98,7 @@ func receiptMissing(p *pass) {
 		answered[cmp.Or(receipt.Request.Original, receipt.Request)] = true
 	}
 	for _, offer := range p.received {
-		if !offer.Is("offer") || malformed(offer) || answered[offer] || !p.unless(p.unansweredByClient(offer)) {
+		if !offer.Is("offer") || malformed(offer) || answered[offer] || !p.leftUnanswered(offer, timeline.Receipts) {
 			continue
 		}
 		found := problem{
@@ -117,7 +119,7 @@ func receiptWrongID(p *pass) {
 			continue
 		}
 		carries, certain := describeWrongID(receipt, p.call)
-		if certain || p.unless(p.missing(receipt.Request.Dir)) {
+		if certain || p.shows(timeline.Actions, receipt.Request.Dir) {
 			p.report(problem{
 				severity: severityIf(receipt.Dir == decode.Sent, Error, Warning),
 				stanza:   receipt, label: "carries " + carries, context: because(receipt.Request, "this stanza id was expected"),
@@ -146,7 +148,7 @@ func receiptWrongTo(p *pass) {
 	for _, receipt := range p.offerReceipts() {
 		want := decode.ParseJID(receipt.Request.Node.Attr("from"))
 		severity, how := p.misaddressed(receipt.Peer, want)
-		if severity == 0 || want.User == "" {
+		if severity == 0 || want.User == "" || receipt.Node.Attr("to") == "" && !p.canCheck(cutOff(receipt)) {
 			continue
 		}
 		message := fmt.Sprintf("the offer receipt goes to %s, but the offer came from %s", receipt.Peer, want)
@@ -169,7 +171,15 @@ func mixesSpaces(a, b decode.JID) bool { return a.IsUser() && b.IsUser() && a.Is
 func receiptFromSpace(p *pass) {
 	for _, receipt := range p.offerReceipts() {
 		own, caller := decode.ParseJID(receipt.Node.Attr("from")), receipt.Request.Peer
-		if mixesSpaces(own, caller) {
+		switch {
+		case placeholder(own.String()):
+		case p.call.Relate(own, p.call.Self) == correlate.OtherAccount,
+			p.call.Relate(own, caller).Same() && p.call.Relate(own, p.call.Self) != correlate.SameDevice:
+			p.report(problem{
+				severity: Warning, stanza: receipt, label: "`from` is " + own.String(), since: 2,
+				message: fmt.Sprintf("the offer receipt's `from` is %s, which is not this client's account", own),
+			})
+		case mixesSpaces(own, caller):
 			p.report(problem{
 				severity: Warning, stanza: receipt, label: "`from` is " + spaceOf(own), context: because(receipt.Request, "is from "+spaceOf(caller)),
 				message: fmt.Sprintf("the offer receipt's `from` is %s, but the caller used %s", spaceOf(own), spaceOf(caller)),
@@ -180,7 +190,7 @@ func receiptFromSpace(p *pass) {
 
 func receiptOfferShape(p *pass) {
 	for _, receipt := range p.offerReceipts() {
-		if receipt.Node.Attr("type") == "retry" || receipt.Node.Cut {
+		if receipt.Node.Attr("type") == "retry" || !p.canCheck(cmp.Or(cutOff(receipt), cutInTag(receipt.Request))) {
 			continue
 		}
 		if faults := shapeFaults(receipt.Node.Child("offer"), receipt.Request.Action); len(faults) > 0 {
@@ -217,7 +227,7 @@ func shapeFaults(echo, offer *decode.Node) []string {
 func receiptUnexpected(p *pass) {
 	for _, receipt := range p.call.Stanzas {
 		request := receipt.Request
-		if receipt.Dir != decode.Sent || receipt.Node.Tag != "receipt" || request == nil || request.Is("offer") {
+		if receipt.Dir != decode.Sent || receipt.Node.Tag != "receipt" || request == nil || request.Is("offer") || !p.canCheck(cmp.Or(cutInTag(request), cutOff(receipt))) {
 			continue
 		}
 		found := problem{
@@ -234,10 +244,9 @@ func receiptUnexpected(p *pass) {
 }
 
 func receiptLate(p *pass) {
-	const together = 100 * time.Millisecond
 	receipts := p.offerReceipts()
 	i := slices.IndexFunc(p.sent, isAnswer)
-	if len(receipts) == 0 || i < 0 || receipts[0].Index < p.sent[i].Index || receipts[0].Request.Index > p.sent[i].Index {
+	if len(receipts) == 0 || i < 0 || !p.Precedes(p.sent[i], receipts[0]) || receipts[0].Request.Index > p.sent[i].Index {
 		return
 	}
 	receipt, answer := receipts[0], p.sent[i]
@@ -245,12 +254,12 @@ func receiptLate(p *pass) {
 	// Where the clock is too coarse to tell, a round trip to the server in between is clear enough.
 	coarse := !p.Timed() || p.call.Resolution >= time.Second
 	switch {
-	case p.Timed() && p.elapsed(answer.Mark, receipt.Mark) > together, coarse && ack != nil && ack.Index < receipt.Index:
+	case p.Timed() && p.elapsed(answer.Mark, receipt.Mark) > together, coarse && ack != nil && p.Precedes(ack, receipt):
 		p.report(problem{
 			severity: Warning, stanza: receipt, label: "comes too late", context: because(answer, "was sent first"),
 			message: "this client sent the offer receipt only after its " + tag(answer),
 		})
 	default:
-		p.unless(p.untimed())
+		p.shows(timeline.Clock)
 	}
 }

@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,13 +13,15 @@ import (
 
 var relayRules = []Rule{{
 	ID: "relay-no-response", Spec: "SIG-17",
-	Finds:    "No relay answers any Allocate or DTLS hello.",
+	Finds:    "No relay answers the last step that the client reached: its ICE check, its DTLS hello or its Allocate.",
 	Why:      "The call has no media path.",
 	Default:  "error; warning for a DTLS hello that nothing else shows to be a call's",
 	Allows:   "A silent relay when another one answers.",
 	Expected: "A reply from at least one relay, within half a second.",
 	Help:     "Check that UDP gets out. Some relays advertise port 3478 and answer only on 3480: try both, and the other relays.",
-	check:    relayNoResponse,
+	needs:    []need{needBothWays, needFlow},
+	role:     failure, is: relaySilence, explains: []link{spoilsThePath},
+	check: relayNoResponse,
 }, {
 	ID: "relay-refused", Spec: "SIG-17",
 	Finds:    "A relay answers with a STUN error.",
@@ -28,16 +29,9 @@ var relayRules = []Rule{{
 	Default:  "error; warning if another relay carries the call",
 	Expected: "A success reply to the Allocate.",
 	Help:     "Send the <token> whose id is the relay's `token_id`, and sign with the text of <key>.",
-	check:    relayRefused,
-}, {
-	ID: "keepalive-gap", Spec: "SIG-17", Strict: Error,
-	Finds:    "Keepalives to the relay that carries media stop for over 4 s, or its consent checks go unanswered.",
-	Why:      "The relay takes the client for gone and stops forwarding. RTP does not count as a keepalive.",
-	Default:  "error; warning when no signalling is seen and no harm follows",
-	Allows:   "Spare relays, the time before media starts, and old phones, which send no keepalives.",
-	Expected: "A ping to the active relay every 1 to 3 s, for the whole call.",
-	Help:     "Run the keepalive on its own timer until the terminate, and check that an error or a blocked write cannot end it.",
-	check:    keepaliveGap,
+	needs:    []need{needPackets, needHeaders, needSTUNDetail},
+	role:     failure, is: relayRefusal, explains: []link{{effects: relaySilence | lostPath | spoilsThePath.effects, fits: all(isError, mediaNeverWorked)}},
+	check: relayRefused,
 }, {
 	ID: "relay-not-bound", Spec: "REL-01",
 	Finds:    "Inbound media is absent or stalls, and an offered relay that the peer prefers was never allocated.",
@@ -46,7 +40,9 @@ var relayRules = []Rule{{
 	Allows:   "Unused relays in a call whose media flows.",
 	Expected: "This client is allocated on the relay that the peer sends to.",
 	Help:     "Allocate every offered relay, or at least the one for which the peer reports its lowest latency.",
-	check:    relayNotBound,
+	needs:    []need{needBothWays, needFlow},
+	is:       wrongRelay, explains: []link{{effects: noSound | peerGivingUp, fits: sameSide, likely: true}},
+	check: relayNotBound,
 }}
 
 func (p *pass) relayPaths() []*correlate.Path {
@@ -56,31 +52,35 @@ func (p *pass) relayPaths() []*correlate.Path {
 	return slices.DeleteFunc(slices.Clone(p.call.Media.Paths), func(path *correlate.Path) bool { return !path.Flow.Relay })
 }
 
-func responded(path *correlate.Path) bool {
+// furthestStep returns the last thing that the client tried on a path, and whether the relay answered that.
+// A reply to an ICE check says nothing of DTLS, nor one to DTLS of the Allocate.
+func furthestStep(path *correlate.Path) (what string, attempts correlate.Tally, answered bool) {
 	heard := path.Packets[decode.Received].Count > 0
-	opaque := path.Allocates.Count == 0 || path.Flow.Blind&decode.NoSTUNDetail != 0
-	return path.Granted.Count > 0 || path.Refused.Count > 0 || heard && opaque
+	switch {
+	case path.Allocates.Count > 0:
+		return "Allocate", path.Allocates, path.Granted.Count+path.Refused.Count > 0 || heard && path.Flow.Blind&decode.NoSTUNDetail != 0
+	case path.Hello.Count > 0:
+		return "DTLS hello", path.Hello, path.Records[decode.Received] > 0
+	}
+	return "ICE check", path.Bindings[decode.Sent], heard
+}
+
+func responded(path *correlate.Path) bool {
+	_, _, answered := furthestStep(path)
+	return answered
 }
 
 func relayNoResponse(p *pass) {
 	const retried, waited = 900 * time.Millisecond, 3 * time.Second
-	p.unless(p.missingPackets())
 	paths := p.relayPaths()
 	if len(paths) == 0 || slices.ContainsFunc(paths, responded) || p.call.Media.RTP[decode.Received].Count > 0 {
-		return
-	}
-	if !p.unless(p.partOfMedia()) {
-		return
-	}
-	if p.showsOneDirection() {
-		p.skip("the capture seems to hold only one direction of the traffic")
 		return
 	}
 	var names []string
 	var tries []correlate.Tally
 	persisted := false
 	for _, path := range paths {
-		attempts := cmp.Or(path.Allocates, path.Hello)
+		_, attempts, _ := furthestStep(path)
 		if attempts.Count == 0 {
 			continue
 		}
@@ -96,9 +96,12 @@ func relayNoResponse(p *pass) {
 		return
 	}
 	first := paths[0]
-	what, help := "Allocate", ""
-	if first.Allocates.Count == 0 {
-		what = "DTLS hello"
+	what, _, _ := furthestStep(first)
+	help, usesICE := "", first.Allocates.Count == 0 && first.Bindings[decode.Sent].Count > 0
+	if usesICE && first.Hello.Count > 0 {
+		help = "UDP gets through, since the relay answered ICE. Check that this client is the DTLS client, and try port 3480 and the other relays."
+	} else if usesICE {
+		help = "Check that UDP gets out, and that ICE has the relay's token for its user name and <key> for its password. Try port 3480 and the other relays."
 	}
 	message := fmt.Sprintf("%s never answered this client's %s", list(slices.Compact(slices.Clone(names)), "and"), what)
 	fault, severity := Unclear, Error
@@ -106,20 +109,24 @@ func relayNoResponse(p *pass) {
 		// A channel that is under way when the capture starts is recognised only by its relay block.
 		severity, message = Warning, message+"; the call may have had another relay before the capture began"
 	}
-	if wrong := tokenFault(first); wrong != "" {
+	if wrong := p.tokenFault(first); wrong != "" {
 		message, fault, help = message+", which carried "+wrong, Client, tokenHelp
 	}
 	for i, attempts := range tries {
 		p.report(problem{
 			severity: severity, fault: fault, at: attempts.First, label: fmt.Sprintf("%s to %s, no reply", timeline.Count(attempts.Count, "attempt"), names[i]),
-			message: message, clause: "this client's " + what + " went unanswered", brief: message, help: help,
+			message: message, clause: "this client's " + what + " went unanswered", brief: message, help: help, since: secondEditionIf(usesICE),
+			guessed: p.lacks(timeline.EveryPacket, decode.Received),
 		})
 	}
 }
 
 const tokenHelp = "Send the bytes of the <token> whose `id` is the `token_id` of that relay's <te2>."
 
-func tokenFault(path *correlate.Path) string {
+func (p *pass) tokenFault(path *correlate.Path) string {
+	if path.Token != correlate.TokenEmpty && (p.lacks(timeline.WholeStanzas, decode.Received) || p.lacks(timeline.Actions, decode.Received)) {
+		return "" // the token may be that of a relay block which the trace lacks
+	}
 	switch path.Token {
 	case correlate.TokenEmpty:
 		return "an empty token"
@@ -133,14 +140,8 @@ func tokenFault(path *correlate.Path) string {
 }
 
 func relayRefused(p *pass) {
-	if p.packets() == nil {
-		return
-	}
 	paths := p.relayPaths()
 	for _, path := range paths {
-		if path.Flow.Blind&decode.NoSTUNDetail != 0 {
-			p.skip("the " + path.Flow.Source + " does not tell the relay's replies apart")
-		}
 		if path.Refused.Count == 0 {
 			continue
 		}
@@ -151,7 +152,7 @@ func relayRefused(p *pass) {
 			clause:  fmt.Sprintf("%s answered with error %d", p.label(path), path.ErrorCode),
 			brief:   fmt.Sprintf("%s refused the Allocate with error %d", p.label(path), path.ErrorCode),
 		}
-		if wrong := tokenFault(path); wrong != "" {
+		if wrong := p.tokenFault(path); wrong != "" {
 			found.fault, found.help = Client, tokenHelp
 			found.message += ": its Allocate carried " + wrong
 			found.brief = fmt.Sprintf("this client's Allocate carried %s, and %s refused it", wrong, p.label(path))
@@ -177,67 +178,6 @@ func (p *pass) carriesOn(path, refused *correlate.Path) bool {
 	return path.Granted.Count > 0 && path.Refused.Count == 0 && !usesRefused
 }
 
-// consentTimeout is the silence after which a relay drops a client.
-const consentTimeout = 4 * time.Second
-
-func keepaliveGap(p *pass) {
-	media := p.packets()
-	if media == nil || !p.unless(p.partOfMedia()) {
-		return
-	}
-	for _, path := range p.relayPaths() {
-		from := earliest(path.RTP[decode.Sent].First.Time, path.RTP[decode.Received].First.Time)
-		pings := path.Pings[decode.Sent].Count+path.Pings[decode.Received].Count > 0
-		webStyle := path.Flow.Channel || len(media.Announced) > 0
-		if from.IsZero() || path.Sealed || path.Packets[decode.Sent].Count == 0 || !pings && !webStyle {
-			continue
-		}
-		to := latest(path.RTP[decode.Sent].Last.Time, path.RTP[decode.Received].Last.Time)
-		if p.End != nil && p.Timed() {
-			to = earliest(to, p.End.Time)
-		}
-		last := cmp.Or(path.Keepalives.Last, path.Packets[decode.Sent].First)
-		for _, pause := range append(slices.Clone(path.Keepalives.Pauses), correlate.Pause{From: last}) {
-			p.judgeKeepalivePause(path, pause, from, to)
-		}
-		ignored := path.Ignored
-		if ignored.Count >= 3 && ignored.Last.Time.Sub(ignored.First.Time) >= settling && p.view().state[decode.Received] != flowing {
-			p.report(problem{
-				severity: Error, at: ignored.First, dir: decode.Received, label: "first consent check without a reply", side: inbound,
-				message:  fmt.Sprintf("this client did not answer %d consent checks from %s", ignored.Count, p.label(path)),
-				clause:   "this client stopped answering the relay's consent checks",
-				expected: "A binding success for each binding request from the relay.",
-				help:     "Answer STUN type 0x0001 with 0x0101 and the same transaction id.",
-			})
-		}
-	}
-}
-
-func (p *pass) judgeKeepalivePause(path *correlate.Path, pause correlate.Pause, from, to time.Time) {
-	end := earliest(pause.To.Time, to)
-	if end.Sub(latest(pause.From.Time, from)) <= consentTimeout {
-		return
-	}
-	if p.captureMissed(pause.From.Time, end) {
-		p.skip("the capture lacks this client's own packets for a while")
-		return
-	}
-	found := problem{
-		severity: Error, at: pause.From, label: "last keepalive", side: inbound,
-		clause: "keepalives stopped", brief: "this client stopped its keepalives to " + p.label(path),
-		message: fmt.Sprintf("this client stopped its keepalives to %s %s, with %s of the call to go",
-			p.label(path), p.When(pause.From), timeline.Span(end.Sub(pause.From.Time))),
-	}
-	if !pause.To.IsZero() {
-		found.context = becauseAt(pause.To, "next keepalive")
-		found.message = fmt.Sprintf("this client sent no keepalive to %s for %s", p.label(path), timeline.Span(pause.To.Time.Sub(pause.From.Time)))
-	}
-	if len(p.call.Stanzas) == 0 && p.view().state[decode.Received] == flowing {
-		found.severity = Warning
-	}
-	p.report(found)
-}
-
 // An unbound relay is one that the peer probably uses and this client does not.
 type unbound struct {
 	relay *timeline.Relay
@@ -246,7 +186,15 @@ type unbound struct {
 	why, sign, help string
 }
 
+// unboundRelay finds none once media has come in well after the sign of it: the peer did not move then.
 func (p *pass) unboundRelay() unbound {
+	if found := p.idleRelay(); found.relay != nil && !p.heardAfter(found.proof.Mark) {
+		return found
+	}
+	return unbound{}
+}
+
+func (p *pass) idleRelay() unbound {
 	var preferred, fna, port3480 *timeline.Relay
 	for i := range p.Relays {
 		relay := &p.Relays[i]
@@ -295,10 +243,10 @@ func (p *pass) unboundRelay() unbound {
 
 func relayNotBound(p *pass) {
 	v := p.view()
-	if !p.unless(v.doubt) || !v.judged || v.state[decode.Received] != absent && v.state[decode.Received] != stalled {
+	if !p.canCheck(v.skipReason) || !v.judged || v.state[decode.Received] != absent && v.state[decode.Received] != stalled {
 		return
 	}
-	if found := p.unboundRelay(); p.unless(p.unsignalled()) && found.relay != nil && p.call.Media.RTP[decode.Sent].Count > 0 {
+	if found := p.unboundRelay(); p.shows(timeline.Signalling) && found.relay != nil && p.call.Media.RTP[decode.Sent].Count > 0 {
 		message := fmt.Sprintf("this client never allocated %s, %s", found.relay.Label(), found.why)
 		p.report(problem{
 			severity: Warning, fault: Client, stanza: found.proof, label: "points to " + found.relay.Label(), side: inbound, help: found.help,

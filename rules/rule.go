@@ -64,7 +64,33 @@ type Rule struct {
 	// Expected is what a correct client does, and Help how to get there.
 	Expected, Help string
 
+	// outsideCalls has the rule look at stanzas that belong to no call, too.
+	outsideCalls bool
+	// needs is the evidence without which the rule is listed as not checked.
+	needs []need
+	role  role
+	// is puts the rule's finding into the groups of effects that others can explain, and explains
+	// says what it explains itself.
+	is       effect
+	explains []link
+	// further names the input that would show the cause, for a rule whose finding can be a symptom.
+	further func(*pass) string
+	// since is the Edition that added the rule, or 0 for the first.
+	since int
 	check func(*pass)
+}
+
+// Edition goes up with each release in which the rules find more, so that a comparison can tell a
+// new fault from a new check.
+const Edition = 2
+
+// Needs lists in words what a trace must show for the rule to be checked.
+func (r Rule) Needs() []string {
+	var words []string
+	for _, n := range r.needs {
+		words = append(words, n.words)
+	}
+	return words
 }
 
 // StrictSeverity describes the severity with Options.Strict.
@@ -76,7 +102,7 @@ func (r Rule) StrictSeverity() string {
 }
 
 var catalogue = slices.Concat(ackRules, receiptRules, shapeRules, identityRules, answerRules, declineRules,
-	callingRules, endingRules, latencyRules, relayRules, silenceRules, keyRules)
+	callingRules, deliveryRules, endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules)
 
 // All returns every rule, grouped by subject.
 func All() []Rule { return slices.Clone(catalogue) }
@@ -123,14 +149,14 @@ type Finding struct {
 	Count int
 	// CausedBy is the id of the finding that explains this one, or "".
 	CausedBy string
+	// Since is the first Edition that could make this finding, or 0 for the first of all.
+	Since int
 
-	usual   Severity // without Options.Strict
-	subject *correlate.Stanza
-	side    side
-	// The rest is the finding's part in a diagnosis: see problem.
-	moment        correlate.Mark
-	lasting       bool
-	clause, brief string
+	rule *Rule
+	// first is the occurrence that the finding is worded from. Its severity is that without Options.Strict.
+	first problem
+	// unproven is true when CausedBy fits, but the trace does not prove it.
+	unproven bool
 }
 
 // Evidence is one place in the trace that shows a finding.
@@ -154,11 +180,13 @@ func Check(t *timeline.Timeline, opts Options) Verdict {
 	p := newPass(t, opts.Strict)
 	for i := range catalogue {
 		rule := &catalogue[i]
-		if slices.Contains(opts.Disable, rule.ID) || t.Call.Stray && !appliesOutsideCalls(rule.ID) {
+		if slices.Contains(opts.Disable, rule.ID) || t.Call.Stray && !rule.outsideCalls {
 			continue
 		}
 		p.rule, p.finding, p.skipped = rule, nil, ""
-		rule.check(p)
+		if p.hasAll(rule.needs) {
+			rule.check(p)
+		}
 		switch {
 		case p.finding != nil:
 			verdict.Findings = append(verdict.Findings, *p.finding)
@@ -166,17 +194,10 @@ func Check(t *timeline.Timeline, opts Options) Verdict {
 			verdict.Skipped = append(verdict.Skipped, Skip{rule.ID, p.skipped})
 		}
 	}
-	verdict.Findings = explain(verdict.Findings)
-	verdict.Diagnosis = diagnose(t, verdict.Findings)
-	verdict.Hints = p.hints()
-	return verdict
-}
-
-func appliesOutsideCalls(id string) bool {
-	switch id {
-	case "ack-missing", "ack-wrong-id", "stream-error-ack", "receipt-unexpected", "multiple-actions",
-		"envelope-invalid", "action-ids-missing", "stanza-refused":
-		return true
+	verdict.Findings = p.explain(verdict.Findings)
+	// Where the cause of the trouble is named, a hint would only compete with it.
+	if verdict.Diagnosis = p.diagnose(verdict.Findings); verdict.Diagnosis == nil || verdict.Diagnosis.Basis == Survived {
+		verdict.Hints = p.hints()
 	}
-	return false
+	return verdict
 }

@@ -14,7 +14,7 @@ var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases)
 
 // packetRules need a capture. Package samples trips them, and comes near them, with scripted calls.
 var packetRules = []string{
-	"media-before-accept", "media-after-terminate", "keepalive-gap", "relay-no-response", "relay-refused", "relay-not-bound",
+	"media-before-accept", "media-after-terminate", "keepalive-gap", "relay-no-response", "relay-refused", "relay-not-bound", "relay-path-lost",
 	"no-media", "one-way-media", "media-stalled", "media-loss", "stun-integrity", "media-auth-failed", "ssrc-mismatch",
 }
 

@@ -11,31 +11,37 @@ import (
 
 var shapeRules = []Rule{{
 	ID: "multiple-actions", Spec: "SIG-07", Strict: Error,
-	Finds:    "A <call> has more than one known action.",
-	Why:      "Receivers act on the first one, or on none.",
-	Default:  "error",
-	Allows:   "Unknown children beside the action.",
-	Expected: "One action in each <call>.",
-	Help:     "Send each action in its own <call>, with its own id.",
-	check:    multipleActions,
+	Finds:        "A <call> has more than one known action.",
+	Why:          "Receivers act on the first one, or on none.",
+	Default:      "error",
+	Allows:       "Unknown children beside the action.",
+	Expected:     "One action in each <call>.",
+	Help:         "Send each action in its own <call>, with its own id.",
+	outsideCalls: true,
+	explains:     spoilsItsStanza,
+	check:        multipleActions,
 }, {
 	ID: "envelope-invalid", Spec: "SIG-16", Strict: Error,
-	Finds:    "A received <call> has no `from`, `id` or valid `t`. A sent one has no `to`, or is an offer, preaccept or accept without `id`.",
-	Why:      "The server silently drops what it cannot route or ack, and receivers refuse an offer that they cannot parse.",
-	Default:  "error on offers and sent stanzas; note on later received actions; warning for a sent accept without `id`",
-	Allows:   "Other sent actions without `id`.",
-	Expected: "Sent: <call to id>. Received: <call from id t>.",
-	Help:     "Give every <call> a `to` and a fresh `id`.",
-	check:    envelopeInvalid,
+	Finds:        "A received <call> has no `from`, `id` or valid `t`. A sent one has no `to`, or is an offer, preaccept or accept without `id`.",
+	Why:          "The server silently drops what it cannot route or ack, and receivers refuse an offer that they cannot parse.",
+	Default:      "error on offers and sent stanzas; note on later received actions; warning for a sent accept without `id`",
+	Allows:       "Other sent actions without `id`.",
+	Expected:     "Sent: <call to id>. Received: <call from id t>.",
+	Help:         "Give every <call> a `to` and a fresh `id`.",
+	outsideCalls: true,
+	explains:     spoilsTheAnswer,
+	check:        envelopeInvalid,
 }, {
 	ID: "action-ids-missing", Spec: "SIG-17", Strict: Error,
-	Finds:    "An action lacks `call-id` or `call-creator`.",
-	Why:      "The receiver cannot tell which call is meant.",
-	Default:  "error",
-	Allows:   "Unknown actions, and call-link actions, which come before any call.",
-	Expected: "Every action carries both, as in the offer.",
-	Help:     "Keep both from the offer and put them on every action.",
-	check:    actionIDsMissing,
+	Finds:        "An action lacks `call-id` or `call-creator`.",
+	Why:          "The receiver cannot tell which call is meant.",
+	Default:      "error; note on a received stanza",
+	Allows:       "Unknown actions, call-link actions, which come before any call, and an answer to an offer that lacked them too.",
+	Expected:     "Every action carries both, as in the offer.",
+	Help:         "Keep both from the offer and put them on every action.",
+	outsideCalls: true,
+	explains:     spoilsTheAnswer,
+	check:        actionIDsMissing,
 }, {
 	ID: "audio-invalid", Spec: "SIG-16", Strict: Error,
 	Finds:    "An <audio> lacks `enc` or a numeric `rate`.",
@@ -44,6 +50,7 @@ var shapeRules = []Rule{{
 	Allows:   "Any number of <audio> children, in any order of rates.",
 	Expected: `<audio enc="opus" rate="16000"/>.`,
 	Help:     "Write the rate in hertz, as digits only.",
+	explains: spoilsItsStanza,
 	check:    audioInvalid,
 }, {
 	ID: "child-order", Spec: "SIG-01", Strict: Error,
@@ -53,6 +60,7 @@ var shapeRules = []Rule{{
 	Allows:   "Any order in received stanzas, which the server rewrites, and unknown children anywhere.",
 	Expected: "Children in the order of the spec.",
 	Help:     "Emit the children in the order that the finding gives. Keep them in a list, since a map loses it.",
+	explains: spoilsItsStanza,
 	check:    childOrder,
 }, {
 	ID: "child-missing", Spec: "SIG-16", Strict: Error,
@@ -62,6 +70,7 @@ var shapeRules = []Rule{{
 	Allows:   "A group offer without keys, capability or <encopt>.",
 	Expected: "Every required child is present.",
 	Help:     "Add the missing child in its place.",
+	explains: spoilsItsStanza,
 	check:    childMissing,
 }}
 
@@ -156,10 +165,16 @@ func extraAttrs(action *decode.Node) []string {
 
 func actionIDsMissing(p *pass) {
 	for _, s := range p.actions {
-		if missing := missingIDs(s); len(missing) > 0 {
-			lacks := "has no " + list(missing, "or")
-			p.report(problem{severity: Error, stanza: s, label: lacks, message: p.possessive(s) + " " + lacks})
+		missing := missingIDs(s)
+		if len(missing) == 0 || s.Dir == decode.Sent && p.Offer != nil && p.Offer.Dir == decode.Received && slices.Equal(missing, missingIDs(p.Offer)) {
+			continue
 		}
+		lacks := "has no " + list(missing, "or")
+		found := problem{severity: Error, stanza: s, label: lacks, message: p.possessive(s) + " " + lacks}
+		if s.Dir == decode.Received {
+			found.severity, found.help = Note, "Ack it, and go on. If the peer is your own test client, have it send both."
+		}
+		p.report(found)
 	}
 }
 
@@ -181,7 +196,10 @@ func audioFault(audio *decode.Node) string {
 func audioInvalid(p *pass) {
 	for _, s := range p.actions {
 		for _, audio := range s.Action.All("audio") {
-			if fault := audioFault(audio); fault != "" && s.Is("offer", "preaccept", "accept") {
+			copied := s != p.Offer && p.Offer != nil && slices.ContainsFunc(p.Offer.Action.All("audio"), func(offered *decode.Node) bool {
+				return audioFault(offered) == audioFault(audio)
+			})
+			if fault := audioFault(audio); fault != "" && !copied && s.Is("offer", "preaccept", "accept") {
 				p.report(problem{severity: Error, stanza: s, label: "has an <audio> " + fault, message: p.possessive(s) + " has an <audio> " + fault})
 			}
 		}
@@ -220,7 +238,7 @@ func (l layout) place(tag string) int {
 
 // opensOneToOne reports whether a stanza is the offer of a 1:1 call, and not a group's or an invitation.
 func (p *pass) opensOneToOne(s *correlate.Stanza) bool {
-	invitation := p.Accept != nil && s.Index > p.Accept.Index || s.Dir == decode.Sent && p.call.Direction == correlate.Incoming
+	invitation := p.Accept != nil && s != p.Offer && s.Index > p.Accept.Index || s.Dir == decode.Sent && p.call.Direction == correlate.Incoming
 	group := s.Action.Child("group_info") != nil || s.Action.Attr("group-jid") != "" || s.Peer.Server == "call"
 	return s.Is("offer") && !invitation && !group
 }
@@ -266,7 +284,7 @@ func childMissing(p *pass) {
 				missing = append(missing, "<"+child+">")
 			}
 		}
-		if len(missing) > 0 && p.unless(cutOff(s)) {
+		if len(missing) > 0 && p.canCheck(cutOff(s)) {
 			lacks := "has no " + list(missing, "or")
 			p.report(problem{
 				severity: Warning, stanza: s, label: lacks, spec: l.spec, message: "this client's " + tag(s) + " " + lacks,
@@ -276,9 +294,17 @@ func childMissing(p *pass) {
 	}
 }
 
-func cutOff(s *correlate.Stanza) (doubt string) {
+func cutOff(s *correlate.Stanza) (skipReason string) {
 	if s.Node.Cut || s.Action != nil && s.Action.Cut {
 		return "the " + tag(s) + " at " + s.At.String() + " is cut off"
 	}
 	return ""
+}
+
+// cutInTag is cutOff for a rule that reads only the attributes of the stanza and of its action.
+func cutInTag(s *correlate.Stanza) (skipReason string) {
+	if s.Action != nil && len(s.Action.Children) > 0 {
+		return ""
+	}
+	return cutOff(s)
 }

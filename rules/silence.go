@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -19,7 +20,8 @@ var silenceRules = []Rule{{
 	Allows:   "A capture with no relay traffic at all, which a filter would explain, unless the peer reports a failure.",
 	Expected: "RTP in both directions within a second or two of the accept.",
 	Help:     "Start sending RTP, silence if need be, as soon as the relay is allocated and the call accepted.",
-	check:    noMedia,
+	role:     symptom, is: silence, further: moreOfTheMedia, explains: []link{{effects: peerGivingUp, fits: always}},
+	check: noMedia,
 }, {
 	ID: "one-way-media", Spec: "SIG-17",
 	Finds:    "An answered call carries RTP in one direction only.",
@@ -28,7 +30,9 @@ var silenceRules = []Rule{{
 	Allows:   "A side that is muted, and the time before the accept.",
 	Expected: "RTP in both directions.",
 	Help:     "Compare the relay that this client uses with the one that the peer uses.",
-	check:    oneWayMedia,
+	needs:    []need{needBothWays, needFlow},
+	role:     symptom, is: silence, further: moreOfTheMedia, explains: []link{{effects: stall | peerGivingUp, fits: isError}},
+	check: oneWayMedia,
 }, {
 	ID: "media-stalled", Spec: "SIG-17",
 	Finds:    "One direction stops 3 s or more before the call ends.",
@@ -37,7 +41,9 @@ var silenceRules = []Rule{{
 	Allows:   "Mute, silence, and a change of path.",
 	Expected: "RTP in both directions until the terminate.",
 	Help:     "Look at what changed at that moment: a latency report, a keepalive, the network.",
-	check:    mediaStalled,
+	needs:    []need{needBothWays, needFlow},
+	role:     symptom, is: stall, further: moreOfTheMedia, explains: []link{{effects: peerGivingUp, fits: isError}},
+	check: mediaStalled,
 }, {
 	ID: "media-loss", Spec: "REL-05",
 	Finds:    "A stream loses 5% of its packets, and at least 5, or 10 in a row.",
@@ -46,11 +52,16 @@ var silenceRules = []Rule{{
 	Allows:   "Packets that arrive late or twice.",
 	Expected: "Loss of a percent or two at most.",
 	Help:     "Repeat the call on another network. If the loss stays, check the capture for dropped packets.",
+	needs:    []need{needPackets, needHeaders, needFlow},
+	is:       loss,
 	check:    mediaLoss,
 }}
 
 // commonBurst is the most inbound packets seen before a phone moves to its own relay.
 const commonBurst = 12
+
+// missesInbound holds for an effect that is about the peer's media alone.
+func missesInbound(_ *pass, _, effect *Finding) bool { return effect.first.side == inbound }
 
 func noMedia(p *pass) {
 	if p.call.Media == nil {
@@ -58,16 +69,17 @@ func noMedia(p *pass) {
 		return
 	}
 	v := p.view()
-	if !p.unless(v.doubt) || !v.judged || !p.noMediaAtAll() {
+	if !p.canCheck(v.skipReason) || !v.judged || !p.noMediaAtAll() {
 		return
 	}
 	path := p.carrier()
 	found := problem{
-		severity: Error, stanza: p.Accept, label: "no RTP follows", fault: Client,
-		message: "the call was answered, but no media flowed in either direction" + p.inferred(),
-		clause:  "no media flowed", lasting: true,
+		severity: Error, stanza: p.Accept, label: "no RTP follows", fault: Unclear,
+		message: "the call was answered, but no media flowed in either direction", inferred: p.call.Media.Inferred,
+		clause: "no media flowed", lasting: true,
 	}
 	if path.Granted.Count > 0 {
+		found.fault = Client
 		found.context = becauseAt(path.Granted.First, p.label(path)+" is allocated")
 		found.message = fmt.Sprintf("this client allocated %s but sent no RTP, and a relay forwards nothing to a client that sends none", p.label(path))
 	}
@@ -92,15 +104,17 @@ func noRelayTraffic(p *pass) {
 		failed = p.End.Dir == decode.Received && soundsLikeFailure(p.End.Action.Attr("reason"))
 	}
 	covered := p.Timed() && !call.CaptureEnd.IsZero() && !call.CaptureStart.After(p.Accept.Time) && end.Sub(p.Accept.Time) >= settling
-	otherCalls := call.CaptureHasCalls && slices.ContainsFunc(call.Offered, func(relay correlate.OfferedRelay) bool { return relay.Address.IsValid() })
-	if !covered || !failed && !otherCalls {
-		p.skip(p.noPackets())
+	// Without a witness that the capture holds UDP, the peer's failure makes it likely at least.
+	unwitnessed := p.Coverage.Lacks(timeline.Packets)
+	if !covered || unwitnessed != "" && !failed {
+		p.skip(cmp.Or(unwitnessed, "the capture covers too little of the time in which media was due"))
 		return
 	}
 	found := problem{
 		severity: Error, fault: Client, stanza: p.Accept, label: "no packet to any relay follows",
 		message: "the call was answered, but this client never contacted a relay", clause: "this client never contacted a relay", lasting: true,
-		help: "Read the <relay> block, which is in the offer or in the ack of your own offer, and allocate one of its relays.",
+		guessed: unwitnessed != "",
+		help:    "Read the <relay> block, which is in the offer or in the ack of your own offer, and allocate one of its relays.",
 	}
 	if len(call.Offered) > 0 {
 		found.context = because(call.Offered[0].Stanza, "offers the relays")
@@ -110,13 +124,13 @@ func noRelayTraffic(p *pass) {
 
 func oneWayMedia(p *pass) {
 	v := p.view()
-	if !p.unless(v.doubt) || !v.judged || p.noMediaAtAll() {
+	if !p.canCheck(v.skipReason) || !v.judged || p.noMediaAtAll() {
 		return
 	}
 	media := p.call.Media
 	for _, dir := range []decode.Direction{decode.Received, decode.Sent} {
 		other := &media.RTP[dir.Reverse()]
-		if !p.unless(v.doubts[dir]) || v.state[dir] != absent || other.Count <= trickle {
+		if !p.canCheck(v.whyUndecided[dir]) || v.state[dir] != absent || other.Count <= trickle {
 			continue
 		}
 		got := "none"
@@ -125,15 +139,15 @@ func oneWayMedia(p *pass) {
 		}
 		found := problem{
 			severity: severityIf(p.Outcome == timeline.Answered, Error, Warning), at: other.First, dir: dir.Reverse(),
-			side: sideOf(dir), lasting: true, context: because(p.Accept, "answers the call"),
+			side: sideOf(dir), lasting: true, context: because(p.Accept, "answers the call"), inferred: media.Inferred,
 		}
 		if dir == decode.Received {
 			found.fault, found.label, found.help = Unclear, "RTP goes out, and none comes back", p.inboundAdvice()
-			found.message = fmt.Sprintf("this client hears nothing: it sent %s and received %s%s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from), p.inferred())
+			found.message = fmt.Sprintf("this client hears nothing: it sent %s and received %s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from))
 			found.clause = "no media came in"
 		} else {
 			found.fault, found.label, found.help = Client, "RTP comes in, and none goes out", "Check that the audio source is started and that the sender has its keys."
-			found.message = fmt.Sprintf("the peer hears nothing: this client received %s and sent %s%s", timeline.Count(other.Count, "media packet"), got, p.inferred())
+			found.message = fmt.Sprintf("the peer hears nothing: this client received %s and sent %s", timeline.Count(other.Count, "media packet"), got)
 			found.clause = "no media went out"
 		}
 		if found.severity == Warning {
@@ -163,7 +177,7 @@ func videoNeverStarts(p *pass) {
 		return
 	}
 	p.report(problem{
-		severity: Error, at: sent.First, label: "video goes out, and none comes back", side: inbound,
+		severity: Error, at: sent.First, label: "video goes out, and none comes back", side: inboundVideo, guessed: true, complete: true,
 		message: "audio works, but the peer's video never started, probably because this client sent no RTCP reports",
 		clause:  "no video came in", lasting: true,
 		expected: "Video in both directions.", help: "Send SRTCP sender reports every second or two. The peer waits for them before it sends video.",
@@ -190,7 +204,7 @@ func (p *pass) inboundAdvice() string {
 		if pings.Count == 0 || rtp.Count > 0 && rtp.First.Time.Before(pings.First.Time) {
 			advice = append(advice, "Send a ping before the first RTP packet; this client sent RTP first.")
 		}
-		if path.Flow.Channel && path.Bindings[decode.Sent].Count > 0 {
+		if path.Flow.Channel && path.Bindings[decode.Sent].First.Time.After(path.Hello.First.Time) {
 			advice = append(advice, "Try without binding requests inside the data channel; some relays are said to stop forwarding on them.")
 		}
 	}
@@ -203,13 +217,12 @@ func (p *pass) inboundAdvice() string {
 	if len(idle) > 0 {
 		advice = append(advice, fmt.Sprintf("The peer may be on an offered relay that this client never allocated: try %s as well.", list(idle, "and")))
 	}
-	advice = append(advice, "A trace from the peer's side would show whether it sends, and to which relay.")
-	return strings.Join(advice, " ")
+	return cmp.Or(strings.Join(advice, " "), "Check that the peer sends, and to a relay that this client is on.")
 }
 
 func mediaStalled(p *pass) {
 	v := p.view()
-	if !p.unless(v.doubt) || !v.judged {
+	if !p.canCheck(v.skipReason) || !v.judged {
 		return
 	}
 	media := p.call.Media
@@ -220,7 +233,7 @@ func mediaStalled(p *pass) {
 	}
 	for _, dir := range directions {
 		flow := &media.RTP[dir]
-		if p.unless(v.doubts[dir]) && v.state[dir] == stalled {
+		if p.canCheck(v.whyUndecided[dir]) && v.state[dir] == stalled {
 			p.report(p.stall(dir, flow, v))
 		}
 		if quiet := v.to.Sub(flow.Last.Time); v.state[dir] == flowing && p.endsEarly(dir, quiet, v) {
@@ -242,22 +255,32 @@ func mediaStalled(p *pass) {
 func (p *pass) endsEarly(dir decode.Direction, quiet time.Duration, v *mediaView) bool {
 	flow := &p.call.Media.RTP[dir]
 	return quiet >= settling && flow.Count > trickle && !flow.Silent && !p.call.Media.Inferred && !p.Group &&
-		p.End != nil && p.call.Holes[dir] == "" && p.mute(dir, flow.Last.Time, v.to) == nil
+		p.End != nil && p.hidesMute(dir, flow.Last.Time) == "" && p.mute(dir, flow.Last.Time, v.to) == nil
 }
 
 func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaView) problem {
-	found := problem{severity: Error, at: flow.Last, dir: dir, side: sideOf(dir), context: because(p.End, "ends the call only now")}
+	found := problem{severity: Error, at: flow.Last, dir: dir, side: sideOf(dir), context: because(p.End, "ends the call only now"), inferred: p.call.Media.Inferred}
 	rest := timeline.Span(v.to.Sub(flow.Last.Time))
-	if dir == decode.Sent {
+	switch {
+	case dir == decode.Sent && p.pathDownAt(flow.Last.Time):
+		// A reliable channel holds back what the relay does not acknowledge.
+		found.fault, found.label, found.clause = Unclear, "last RTP sent", "outbound media stopped"
+		found.message = fmt.Sprintf("outbound media stopped %s, while the relay did not answer this client, and the call went on for %s", p.When(flow.Last), rest)
+		found.help = pathHelp
+	case dir == decode.Sent && found.inferred:
+		found.label, found.clause = "last RTP sent", "outbound media stopped"
+		found.message = fmt.Sprintf("outbound media stopped %s, and the call went on for %s", p.When(flow.Last), rest)
+		found.help = "A dead path to the relay and a sender that stopped look alike from outside the channel. Check the network at that moment first."
+	case dir == decode.Sent:
 		found.label, found.clause = "last RTP sent", "this client stopped sending media"
-		found.message = fmt.Sprintf("this client stopped sending media %s, and the call went on for %s%s", p.When(flow.Last), rest, p.inferred())
+		found.message = fmt.Sprintf("this client stopped sending media %s, and the call went on for %s", p.When(flow.Last), rest)
 		found.help = "Check the audio source and the send loop. Keep sending silence while there is nothing to say."
-	} else {
+	default:
 		found.fault, found.label, found.clause, found.help = Unclear, "last RTP received", "inbound media stopped", p.inboundAdvice()
 		if flow.Count <= commonBurst {
 			found.clause = fmt.Sprintf("inbound media stopped after %d packets", flow.Count)
 		}
-		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s%s", found.clause, p.When(flow.Last), rest, p.relayStillAnswers(flow.Last.Time), p.inferred())
+		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s", found.clause, p.When(flow.Last), rest, p.relayStillAnswers(flow.Last.Time))
 	}
 	// Without stanzas a mute cannot be seen, but a muted sender still sends its reports.
 	if p.End == nil && p.call.SignallingEnd.Before(flow.Last.Time.Add(crossing)) &&
@@ -278,14 +301,16 @@ func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaV
 	case mute != nil && dir == decode.Sent:
 		p.reportMutedGap(mute, pause.From)
 	case mute != nil || pause.Silent && pause.Skipped == 0:
-	case p.captureMissed(pause.From.Time, pause.To.Time):
-		p.skip("the capture lacks this client's own packets for a while")
+	case !p.canCheck(p.Coverage.LacksBetween(pause.From.Time, pause.To.Time, timeline.EveryPacket)):
 	case len(p.call.Stanzas) == 0 && pause.Skipped == 0:
 		// The sender chose to send nothing, and with no stanzas that may be ringing or mute.
-	case len(p.call.Stanzas) == 0 || p.unless(p.call.Holes[dir]):
+	case p.canCheck(p.hidesMute(dir, pause.From.Time)):
 		which, fault := "inbound", Unclear
 		if dir == decode.Sent {
-			which, fault = "outbound", Client
+			which = "outbound"
+		}
+		if dir == decode.Sent && !p.pathDownAt(pause.From.Time) {
+			fault = Client
 		}
 		p.report(problem{
 			severity: Warning, fault: fault, at: pause.From, dir: dir, label: "last RTP before the gap", context: becauseAt(pause.To, "RTP resumes"), side: sideOf(dir),
@@ -293,14 +318,6 @@ func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaV
 			clause:  which + " media paused",
 		})
 	}
-}
-
-// captureMissed reports whether the client's own sequence numbers jump in a stretch of time. Nothing
-// is lost between a client and its own capture but by the capture.
-func (p *pass) captureMissed(from, to time.Time) bool {
-	return slices.ContainsFunc(p.call.Media.RTP[decode.Sent].Pauses, func(pause correlate.Pause) bool {
-		return pause.Skipped > 1 && pause.From.Time.Before(to) && pause.To.Time.After(from)
-	})
 }
 
 func (p *pass) reportMutedGap(mute *correlate.Stanza, last correlate.Mark) {
@@ -313,11 +330,7 @@ func (p *pass) reportMutedGap(mute *correlate.Stanza, last correlate.Mark) {
 
 func mediaLoss(p *pass) {
 	const share, least, burst = 0.05, 5, 10
-	media := p.packets()
-	if media == nil || !p.unless(p.partOfMedia()) {
-		return
-	}
-	for _, stream := range media.Streams {
+	for _, stream := range p.call.Media.Streams {
 		expected := stream.Count - stream.Duplicates + stream.Lost
 		lost := float64(stream.Lost) / float64(expected)
 		if kind := stream.Kind(); kind != "audio" && kind != "video" || stream.Reconstructed ||

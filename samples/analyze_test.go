@@ -36,6 +36,16 @@ func (j judged) finding(rule string) *rules.Finding {
 // Empty contents are left out.
 func analyzeInputs(t testing.TB, contents ...[]byte) ([]judged, []decode.Note) {
 	t.Helper()
+	calls, notes, err := analyzeWhatCanBe(t, contents...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return calls, notes
+}
+
+// analyzeWhatCanBe is analyzeInputs for contents of which some may be unreadable.
+func analyzeWhatCanBe(t testing.TB, contents ...[]byte) ([]judged, []decode.Note, error) {
+	t.Helper()
 	folder, err := os.MkdirTemp("", "calltrace-test-")
 	if err != nil {
 		t.Fatal(err)
@@ -60,9 +70,6 @@ func analyzeInputs(t testing.TB, contents ...[]byte) ([]judged, []decode.Note) {
 		built := timeline.Build(call)
 		calls = append(calls, judged{built, rules.Check(built, rules.Options{})})
 	}
-	if err := trace.Err(); err != nil {
-		t.Fatal(err)
-	}
 	slices.SortFunc(calls, func(a, b judged) int { return a.Call.Order - b.Call.Order })
-	return calls, trace.Notes()
+	return calls, trace.Notes(), trace.Err()
 }

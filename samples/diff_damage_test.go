@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -53,7 +54,9 @@ func diffClaims(t *testing.T, before, after diffInput) (claims []string) {
 			return nil
 		}
 	}
-	if _, err := diff.Finish(); err != nil {
+	if _, err := diff.Finish(); err != nil && strings.HasPrefix(err.Error(), "nothing could be compared") {
+		return nil
+	} else if err != nil {
 		t.Fatal(err)
 	}
 	type claim struct{ Verdict, Rule, Text string }

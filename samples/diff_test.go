@@ -242,7 +242,7 @@ func TestDiffPoolsRuns(t *testing.T) {
 }
 
 func TestDiffRedactsEveryFormat(t *testing.T) {
-	for _, names := range [][2]string{{"outgoing", "tags-phone-number"}, {"incoming", "receipt-wrong-id"}, {"group", "direct-path"}} {
+	for _, names := range [][2]string{{"outgoing", "tags-phone-number"}, {"incoming", "receipt-wrong-id"}, {"group", "group"}, {"outgoing", "direct-path"}} {
 		var sides [2][]diffTrace
 		var hidden []string
 		for i, name := range names {

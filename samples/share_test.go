@@ -249,9 +249,14 @@ func TestExtractsOfLessEvidenceReadBackTheSame(t *testing.T) {
 }
 
 func TestCorpusExtractsReadBackTheSame(t *testing.T) {
-	truths, _ := filepath.Glob(filepath.Join("..", "..", "shared", "corpus", "*", "*", "truth.json"))
-	if len(truths) == 0 {
-		t.Skip("no corpus beside the module")
+	corpus := os.Getenv("CALLTRACE_CORPUS")
+	if corpus == "" {
+		t.Skip("CALLTRACE_CORPUS is not set")
+	}
+	truths, _ := filepath.Glob(filepath.Join(corpus, "*", "*", "truth.json"))
+	for _, set := range []string{"clients", "partial", "musts"} {
+		more, _ := filepath.Glob(filepath.Join(corpus, "field", set, "*", "truth.json"))
+		truths = append(truths, more...)
 	}
 	for _, path := range truths {
 		var truth struct {

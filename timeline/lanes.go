@@ -40,7 +40,7 @@ func (t *Timeline) roleOf(device decode.JID) Role {
 		return Participant
 	case call.Direction == correlate.Outgoing:
 		return Callee
-	case call.Direction == correlate.Incoming && t.later.answerers[device]:
+	case call.Direction == correlate.Incoming && t.index.answerers[device]:
 		// Only a device of this account answers, though its JID may be in an address space never paired with ours.
 		return Sibling
 	}

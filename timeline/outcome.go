@@ -37,21 +37,16 @@ func (t *Timeline) decide() {
 		t.followOutgoing()
 	}
 	switch {
+	case len(t.Call.Stanzas) == 0:
+		t.Outcome = Unknown
 	case t.Accept != nil && Refusal(t.Accept) != nil:
 		t.Outcome = Failed
-	case t.Accept == nil && t.acceptWasMissed():
-		t.Outcome = Answered
-	case len(t.Call.Stanzas) == 0 || t.Offer == nil && t.onlyHungUp():
-		t.Outcome = Unknown
-	case t.Outcome == "":
-		t.Outcome = Incomplete
+	case t.Reject != nil && t.Reject.Dir == decode.Received && mayHaveLostReason(t.Reject):
+		t.Outcome, t.Reject = Unknown, nil
+	case t.Accept == nil && t.Reject == nil:
+		t.Outcome = t.withHiddenAnswer()
 	}
-}
-
-// onlyHungUp reports whether nothing but a plain terminate decided the outcome. Without the start
-// of the call, that could as well end a conversation as its ringing.
-func (t *Timeline) onlyHungUp() bool {
-	return t.Outcome == "" || t.decidedByEnd && t.End.Action.Attr("reason") == ""
+	t.settle(Incomplete)
 }
 
 // settle keeps the first decision: whatever follows it crossed it on the wire, or breaks a rule.
@@ -91,7 +86,7 @@ func (t *Timeline) followIncoming() {
 			t.Reject, t.Outcome = nil, "" // the caller tries again, with a key that this device can read
 		case s.Is("accept") && t.fromSibling(s) && t.Accept == nil:
 			t.settle(AnsweredElsewhere)
-		case s.Is("reject") && t.fromSibling(s) && !s.DeviceOnly():
+		case s.Is("reject") && t.fromSibling(s) && !s.DeviceOnly() && !mayHaveLostReason(s):
 			t.settle(Rejected)
 		case s.Is("terminate") && t.leavesGroup(s):
 		case s.Is("terminate"):
@@ -159,7 +154,7 @@ func (t *Timeline) leavesGroup(s *correlate.Stanza) bool {
 	if media := t.Call.Media; media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly {
 		return true
 	}
-	return t.later.lastAction != s
+	return t.index.lastAction != s
 }
 
 func (t *Timeline) followOutgoing() {
@@ -176,13 +171,13 @@ func (t *Timeline) followOutgoing() {
 				t.Ring = s
 			}
 		case received && (s.Is("accept") || t.someoneJoined(s)):
-			if t.Outcome == "" {
+			if t.Outcome == "" || t.Outcome == Answered && t.Accept == nil {
 				t.Accept, t.Outcome = s, Answered
 				t.findLastToAnswerer()
 			}
 		case received && s.Is("reject"):
 			stop(s.Peer)
-			if t.Outcome == "" && (!t.Group && !s.DeviceOnly() || len(ringing) == 0 && !t.Group || t.allDeclined()) && !t.acceptedAfter(s) {
+			if t.Outcome == "" && (!t.Group && !s.DeviceOnly() || len(ringing) == 0 && !t.Group && t.Offer != nil || t.allDeclined()) && !t.acceptedAfter(s) {
 				t.Reject, t.Outcome = s, Rejected
 			}
 		case received && s.Is("terminate") && (t.leavesGroup(s) || t.leavesAlone(s)):
@@ -215,14 +210,14 @@ func (t *Timeline) allDeclined() bool {
 	invited := t.Offer.Action.Child("group_info").All("user")
 	return len(invited) > 0 && !slices.ContainsFunc(invited, func(user *decode.Node) bool {
 		account := decode.ParseJID(user.Attr("jid")).Account()
-		return !t.later.decliners[account] && !t.Call.Relate(account, t.Call.Creator).Same()
+		return !t.index.decliners[account] && !t.Call.Relate(account, t.Call.Creator).Same()
 	})
 }
 
 // acceptedAfter reports whether the call went on to be accepted by another device than the one at
 // which s stopped it.
 func (t *Timeline) acceptedAfter(s *correlate.Stanza) bool {
-	for _, later := range t.later.decidersAfter(s) {
+	for _, later := range t.index.decidersAfter(s) {
 		if later.Is("terminate") && !t.SameDevice(later.Peer, s.Peer) {
 			return false
 		}
@@ -234,14 +229,16 @@ func (t *Timeline) acceptedAfter(s *correlate.Stanza) bool {
 }
 
 func (t *Timeline) followHangUp(s *correlate.Stanza, othersRing bool) {
+	// The dismissal of other devices is an effect of an accept that the trace may lack.
+	afterHiddenAccept := s.Elsewhere() == "accepted" && t.Coverage.Lacks(Actions, decode.Received) != ""
 	switch {
 	case t.End != nil:
 	case t.Accept != nil && t.dismissesSibling(s),
 		t.Outcome == "" && othersRing && s.Elsewhere() != "",
-		t.Offer == nil && s.Elsewhere() == "accepted",
+		afterHiddenAccept,
 		t.Outcome == "" && othersRing && s.Peer.Device != 0 && t.acceptedAfter(s):
 		t.dismissals[s] = true
-		if t.Offer == nil && s.Elsewhere() == "accepted" {
+		if afterHiddenAccept {
 			t.settle(Answered)
 		}
 	case s.Action.Attr("reason") == "timeout":
@@ -263,7 +260,7 @@ func (t *Timeline) dismissesSibling(s *correlate.Stanza) bool {
 	if t.Timed() && s.Time.Sub(t.Accept.Time) <= promptly && t.goesOnAfter(s) {
 		return true
 	}
-	return t.later.lastToAnswerer > s.Index
+	return t.index.lastToAnswerer > s.Index
 }
 
 func (t *Timeline) goesOnAfter(s *correlate.Stanza) bool {
@@ -330,45 +327,12 @@ func (t *Timeline) offerFailed() bool {
 			last = s
 		}
 	}
-	return Refusal(last) != nil || last.Reply("ack") == nil && t.Unacked(last) == ""
-}
-
-// Unacked is Unanswered for the server's ack of a sent stanza.
-func (t *Timeline) Unacked(s *correlate.Stanza) (doubt string) {
-	if t.Call.Blind&decode.NoServerAcks != 0 {
-		return "the " + t.Call.Source + " does not show the server's acks"
+	if last.Reply("ack") != nil {
+		return Refusal(last) != nil
 	}
-	if s.Node.Attr("id") == "" && s.Later > 0 && s.Hidden == "" {
-		return "" // there is nothing that an ack could name
-	}
-	doubt = t.Unanswered(s, serverPatience)
-	// The server acks in order, so its ack of a later stanza settles it.
-	if acked := t.later.lastAcked; acked != nil && acked.Time.Sub(s.Time) >= promptly && s.Hidden == "" {
-		return ""
-	}
-	return doubt
+	unacked, _ := t.AckMissing(last)
+	return unacked
 }
 
 // Responded reports whether any device of the callee showed that it got this client's offer.
-func (t *Timeline) Responded() bool { return t.later.responded }
-
-// acceptWasMissed recognises an answered call whose accept fell into a hole in the trace.
-func (t *Timeline) acceptWasMissed() bool {
-	call := t.Call
-	holed := call.Holes != [2]string{}
-	if !holed || len(call.Stanzas) == 0 || t.Outcome == AnsweredElsewhere || t.Reject != nil {
-		return false
-	}
-	if t.End != nil {
-		if duration := t.End.Action.Attr("duration"); duration != "" && duration != "0" {
-			return true
-		}
-	}
-	// Phones exchange up to 2 s of media before the accept, but nobody mutes a call that is ringing.
-	talk := 2 * time.Second
-	if slices.ContainsFunc(call.Stanzas, func(s *correlate.Stanza) bool { return s.Is("mute_v2") && s.Action.Attr("mute-state") == "1" }) {
-		talk = time.Second / 2
-	}
-	flows := func(a *correlate.Activity) bool { return a.Last.Time.Sub(a.First.Time) >= talk }
-	return call.Media != nil && flows(&call.Media.RTP[decode.Sent]) && flows(&call.Media.RTP[decode.Received])
-}
+func (t *Timeline) Responded() bool { return t.index.responded }

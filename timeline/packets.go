@@ -18,7 +18,7 @@ func (t *Timeline) packetSteps() []Step {
 	var steps []Step
 	for _, path := range media.Paths {
 		if relay := t.RelayOf(path); relay != nil {
-			steps = append(steps, relaySteps(path, relay)...)
+			steps = append(steps, t.relaySteps(path, relay)...)
 		} else {
 			steps = append(steps, directSteps(path)...)
 		}
@@ -42,7 +42,7 @@ func fold(kind, name string, dir decode.Direction, role Role, packets correlate.
 	}
 }
 
-func relaySteps(path *correlate.Path, to *Relay) []Step {
+func (t *Timeline) relaySteps(path *correlate.Path, to *Relay) []Step {
 	relay := strings.TrimPrefix(to.Label(), "relay ")
 	var steps []Step
 	add := func(kind, name string, dir decode.Direction, packets correlate.Tally, answer correlate.Mark, detail string) {
@@ -52,8 +52,8 @@ func relaySteps(path *correlate.Path, to *Relay) []Step {
 			steps = append(steps, step)
 		}
 	}
-	silent := ""
-	if path.Packets[decode.Received].Count == 0 {
+	silent, repliesShow := "", t.Coverage.Lacks(Packets, decode.Received) == ""
+	if repliesShow && path.Packets[decode.Received].Count == 0 {
 		silent = ", no reply"
 	}
 	add("dtls", "DTLS", decode.Sent, path.Hello, path.Secured, relay+silent)
@@ -61,11 +61,11 @@ func relaySteps(path *correlate.Path, to *Relay) []Step {
 	add("stun", "refused", decode.Received, path.Refused, correlate.Mark{}, strings.TrimSpace(fmt.Sprintf("%s, error %d %s", relay, path.ErrorCode, path.ErrorText)))
 	pings, pongs := path.Pings[decode.Sent], path.Pings[decode.Received]
 	detail := relay
-	if path.Flow.Blind&decode.NoSTUNDetail == 0 && pongs.Count+1 < pings.Count {
+	if repliesShow && t.Coverage.Lacks(STUNDetail) == "" && pongs.Count+1 < pings.Count {
 		detail += fmt.Sprintf(", %d answered", pongs.Count)
 	}
 	add("keepalive", "ping", decode.Sent, pings, pongs.First, detail)
-	add("stun", stepname.Binding, decode.Sent, path.Bindings[decode.Sent], path.Confirmed, relay)
+	add("stun", stepname.Binding, decode.Sent, path.Bindings[decode.Sent], path.Confirmed, relay+silent)
 	add("stun", stepname.ConsentCheck, decode.Received, path.Bindings[decode.Received], path.Confirmed, relay)
 	return steps
 }
@@ -106,7 +106,9 @@ func (t *Timeline) streamStep(stream *correlate.Stream) Step {
 	if stream.Lost > 0 {
 		detail = fmt.Sprintf("%d lost", stream.Lost)
 	}
-	return fold("rtp", stream.Kind(), stream.Dir, t.mediaLane(stream.Dir), stream.Tally, detail)
+	packets := stream.Tally
+	packets.Count -= stream.Copies
+	return fold("rtp", stream.Kind(), stream.Dir, t.mediaLane(stream.Dir), packets, detail)
 }
 
 // flowSteps covers what belongs to a direction and not to one stream.

@@ -58,7 +58,7 @@ func (t *Timeline) Steps() []Step {
 		others = append(others, step)
 	}
 	byTime := func(a, b Step) int { return a.Time.Compare(b.Time) }
-	if t.Timed() && t.Call.Blind == 0 && slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool { return len(s.Also) > 0 }) {
+	if t.Timed() && t.Coverage.Lacks(Acks) == "" && slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool { return len(s.Also) > 0 }) {
 		slices.SortStableFunc(steps, byTime)
 	}
 	slices.SortStableFunc(others, byTime)
@@ -92,6 +92,9 @@ func (t *Timeline) describe(s *correlate.Stanza) string {
 	case "ack":
 		if code := s.Node.Attr("error"); code != "" {
 			facts = append(facts, "error "+code)
+		}
+		if s.Request == nil {
+			facts = append(facts, "of a missing "+cmp.Or(s.Node.Attr("type"), "stanza"))
 		}
 	case "receipt":
 		if kind := cmp.Or(s.Node.Attr("type"), s.Name()); kind != "offer" {

@@ -77,6 +77,9 @@ func (t *Timeline) tell() string {
 		if t.Reject != nil {
 			return "Declined by " + t.Who(t.Reject) + t.after(t.Reject) + "."
 		}
+		if t.answerByItsAck() == Rejected {
+			return "Declined by this client, going by the server's ack; the trace lacks the reject."
+		}
 		if t.End != nil && (t.End.Dir == decode.Sent || t.Call.Direction == correlate.Outgoing) {
 			return "Declined by " + t.Who(t.End) + t.after(t.End) + "."
 		}
@@ -108,7 +111,7 @@ func (t *Timeline) after(s *correlate.Stanza) string {
 
 func (t *Timeline) tellAnswered() string {
 	if t.Accept != nil && t.End != nil && t.End.Dir == decode.Received && t.Accept.Dir == decode.Sent && t.Accept.Reply("ack") == nil &&
-		t.End.Action.Attr("reason") == "timeout" && t.Call.Blind&decode.NoServerAcks == 0 {
+		t.End.Action.Attr("reason") == "timeout" && t.Coverage.Lacks(Acks, decode.Received) == "" {
 		return "Accepted by this client" + t.after(t.Accept) + ", but the accept was never acked, and the caller rang on until it timed out."
 	}
 	story := "Answered, though the trace shows no accept"
@@ -116,6 +119,8 @@ func (t *Timeline) tellAnswered() string {
 		story = "Answered by " + t.Who(t.Accept) + t.after(t.Accept)
 	}
 	switch {
+	case t.End == nil && t.Coverage.lacksWithin(Actions) != "":
+		return story + "; the trace does not show how it ended."
 	case t.End == nil:
 		return story + "; the trace ends before the call does."
 	case t.Accept != nil && t.Timed():
@@ -126,9 +131,9 @@ func (t *Timeline) tellAnswered() string {
 
 func (t *Timeline) tellFailed() string {
 	switch {
-	case t.Accept != nil:
+	case t.Call.Direction == correlate.Incoming:
 		return "The server refused this client's accept."
-	case Refusal(t.Offer) != nil:
+	case t.Offer == nil || Refusal(t.Offer) != nil:
 		return "The server refused the offer."
 	}
 	return "The server never acked the offer."
@@ -136,6 +141,9 @@ func (t *Timeline) tellFailed() string {
 
 func (t *Timeline) tellPackets() string {
 	media := t.Call.Media
+	if reason := t.Coverage.lacksWithin(Actions); reason != "" {
+		return "The trace cannot tell how this call went: " + reason + "."
+	}
 	if len(t.Call.Stanzas) > 0 {
 		return "The trace holds too little of this call to tell how it went."
 	}
@@ -150,6 +158,8 @@ func (t *Timeline) tellPackets() string {
 	lasts := func(a *correlate.Activity) time.Duration { return a.Last.Time.Sub(a.First.Time) }
 	var story string
 	switch {
+	case t.Coverage.Lacks(Packets) != "":
+		story = "The capture holds one direction of a call, with " + Count(sent.Count+received.Count, "media packet")
 	case sent.Count == 0 && received.Count == 0:
 		return "Relays were contacted, and no media followed" + inferred + "."
 	case received.Count == 0:

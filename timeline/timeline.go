@@ -8,7 +8,7 @@ import (
 	"github.com/calltrace/calltrace/decode"
 )
 
-// A Timeline is a call with hindsight.
+// A Timeline is the outcome and the key stanzas of a finished call.
 type Timeline struct {
 	Call    *correlate.Call
 	Outcome Outcome
@@ -26,9 +26,11 @@ type Timeline struct {
 	Offer, Ring, Accept, Reject, End *correlate.Stanza
 
 	Relays []Relay
+	// Coverage says what the trace could have shown of the call.
+	Coverage Coverage
 
 	dismissals map[*correlate.Stanza]bool
-	later      hindsight
+	index      stanzaIndex
 	// decidedByEnd is true when nothing had settled the outcome before End.
 	decidedByEnd bool
 }
@@ -36,10 +38,12 @@ type Timeline struct {
 // Build works out what happened in a call.
 func Build(call *correlate.Call) *Timeline {
 	t := &Timeline{Call: call, dismissals: map[*correlate.Stanza]bool{}}
-	t.later.scan(call.Stanzas)
+	t.index.scan(call.Stanzas)
 	t.findStart()
 	t.findKind()
+	t.coverStanzas()
 	t.decide()
+	t.coverPackets()
 	t.findRelays()
 	t.Story = t.tell()
 	return t
@@ -83,7 +87,9 @@ func (t *Timeline) findKind() {
 }
 
 // Timed reports whether the times of the call's stanzas were read from a clock.
-func (t *Timeline) Timed() bool { return t.Call.Blind&decode.NoClock == 0 && !t.Start.IsZero() }
+func (t *Timeline) Timed() bool {
+	return t.Coverage.Lacks(Clock, decode.Sent) == "" && !t.Start.IsZero()
+}
 
 // When places a moment for a sentence: "at +2.1 s", or "at line 7" where there is no clock.
 func (t *Timeline) When(m correlate.Mark) string {
@@ -99,27 +105,6 @@ func (t *Timeline) When(m correlate.Mark) string {
 
 // Dismisses reports whether a terminate only stops one of the callee's devices from ringing.
 func (t *Timeline) Dismisses(s *correlate.Stanza) bool { return t.dismissals[s] }
-
-// Unanswered says whether the trace proves that a stanza got no reply within a time. If it does
-// not, doubt is the reason.
-func (t *Timeline) Unanswered(s *correlate.Stanza, within time.Duration) (doubt string) {
-	// A client answers in the order it was asked, give or take its threads.
-	const overtaken, threads = 2, 100 * time.Millisecond
-	call := t.Call
-	switch {
-	case call.Blind&decode.NoFlow != 0:
-		return "the input holds chosen stanzas, not a whole exchange"
-	case s.Hidden != "":
-		return s.Hidden
-	case s.Watched >= within:
-		return ""
-	case !t.Timed() && s.Later >= overtaken:
-		return ""
-	case s.Dir == decode.Received && !s.Offline() && s.Later >= overtaken && (s.Watched >= threads || s.Index < t.later.lastRound):
-		return ""
-	}
-	return "the trace or the connection ends too soon after the stanza at " + s.At.String()
-}
 
 // Span formats a duration to the precision that matters at its size.
 func Span(d time.Duration) string {

@@ -15,9 +15,9 @@ import (
 
 func diffCorpus(t *testing.T) string {
 	t.Helper()
-	corpus := filepath.Join("..", "..", "..", "shared", "corpus")
-	if _, err := os.Stat(corpus); err != nil {
-		t.Skip("the corpus is not here")
+	corpus := os.Getenv("CALLTRACE_CORPUS")
+	if corpus == "" {
+		t.Skip("CALLTRACE_CORPUS is not set")
 	}
 	return corpus
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"os"
 	"path/filepath"
@@ -16,15 +17,17 @@ func TestMain(m *testing.M) {
 }
 
 // TestScripts runs each user story in testdata/script. A script sees the repository's samples in
-// samples/, and has the commands of commands_test.go.
+// samples/ and testdata/traces in traces/, and has the commands of commands_test.go.
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script"),
 		UpdateScripts:       *update,
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			return os.CopyFS(filepath.Join(env.WorkDir, "samples"), os.DirFS(filepath.Join("..", "..", "samples")))
+			return errors.Join(
+				os.CopyFS(filepath.Join(env.WorkDir, "samples"), os.DirFS(filepath.Join("..", "..", "samples"))),
+				os.CopyFS(filepath.Join(env.WorkDir, "traces"), os.DirFS(filepath.Join("testdata", "traces"))))
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut, "replace": replace},
 	})
 }

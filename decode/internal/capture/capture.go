@@ -76,6 +76,7 @@ func (d *Decoder) Idle() { d.tcp.Idle() }
 
 func (d *Decoder) feedTCP(now time.Time, at event.Location) {
 	p := &d.network.Packet
+	d.udp.Segment(p)
 	d.segment = signalling.Segment{
 		Time: now, At: at, Src: p.Src, Dst: p.Dst, Seq: p.Seq, Ack: p.Ack,
 		SYN: p.SYN, ACK: p.ACK, FIN: p.FIN, RST: p.RST, Payload: p.Payload, Size: p.Size,

@@ -1,5 +1,5 @@
 // Package dtls follows a DTLS 1.2 connection from outside, and opens its records with a logged
-// master secret.
+// master secret. Records of DTLS 1.3 are recognised and measured, but not opened.
 package dtls
 
 import (
@@ -55,6 +55,10 @@ type Conn struct {
 	// proven is true once the key has opened a record, and refuted once it failed before that.
 	proven, refuted bool
 	plain           []byte
+
+	version13 bool
+	// unified counts each side's DTLS 1.3 application records.
+	unified [2]uint64
 }
 
 // IsRecord reports whether a datagram starts with a DTLS record.
@@ -76,16 +80,25 @@ func isEncrypted(record []byte) bool { return record[3]|record[4] != 0 }
 // copies of earlier records, and ChangeCipherSpec.
 func (c *Conn) Records(dir event.Direction, datagram []byte, size int) iter.Seq[Record] {
 	return func(yield func(Record) bool) {
-		for rest, left := datagram, size; IsRecord(rest); {
-			length := headerSize + int(binary.BigEndian.Uint16(rest[11:]))
-			if length > left {
+		for rest, left := datagram, size; ; {
+			var record Record
+			var length int
+			header, body, ok := unifiedSizes(rest, left)
+			switch {
+			case ok:
+				record, length = c.readUnified(dir, rest[0], body), header+body
+			case IsRecord(rest):
+				if length = headerSize + int(binary.BigEndian.Uint16(rest[11:])); length > left {
+					return
+				}
+				record, ok = c.read(dir, rest[:min(length, len(rest))], length-headerSize)
+			default:
 				return
 			}
-			captured := min(length, len(rest))
-			if record, ok := c.read(dir, rest[:captured], length-headerSize); ok && !yield(record) {
+			if ok && !yield(record) {
 				return
 			}
-			rest, left = rest[captured:], left-length
+			rest, left = rest[min(length, len(rest)):], left-length
 		}
 	}
 }
@@ -168,6 +181,8 @@ func (c *Conn) Locked() string {
 	switch {
 	case c.proven:
 		return ""
+	case c.version13:
+		return "it uses DTLS 1.3, which calltrace cannot decrypt, so its media is judged by the sizes of its records"
 	case !c.client.hasRandom || c.server.suiteID == 0:
 		return "its DTLS handshake was not captured whole, so no " + keyLabel + " line can open it"
 	case c.server.suite == nil:

@@ -22,7 +22,7 @@ const (
 
 	// Stanza is a stanza that may concern a call. It sets Conn, Dir and Node.
 	Stanza
-	// Chatter is any other stanza. It sets Conn and Dir, and shows that the connection was alive and readable.
+	// Chatter is any other stanza. It sets Conn, Dir and perhaps Tag, and shows that the connection was alive and readable.
 	Chatter
 	// Gap says that stanzas of Conn in direction Dir may be missing, from the last Stanza or
 	// Chatter in that direction until the next one, or for good if none follows. It sets Reason.
@@ -95,6 +95,9 @@ type Event struct {
 	Conn   *Conn
 	Node   *Node
 	Reason string // why a Gap is there, as a clause: "1448 bytes are missing from the capture"
+	// Tag is set on Chatter that a search for call stanzas can find: "call", "ack" for the ack of one,
+	// and "receipt" for any receipt or its ack. Other Chatter shows that a log was not filtered.
+	Tag string
 
 	Packet Packet
 
@@ -126,6 +129,10 @@ const (
 	NoSTUNDetail
 	// NoSentHeaders: SSRC, sequence number and timestamp of sent RTP are reconstructed, not seen.
 	NoSentHeaders
+	// NoInbound: since the flow began, the capture has recorded nothing on its way to the client's address.
+	NoInbound
+	// OneWayTCP: in that time it did record the client's side of a TCP connection that is up.
+	OneWayTCP
 )
 
 // A Conn is one signalling connection of one client. A reconnect is a new Conn.

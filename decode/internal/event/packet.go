@@ -24,7 +24,7 @@ type Flow struct {
 	CallID string
 	// Reliable is true once the client has sent ordered DATA chunks.
 	Reliable bool
-	// Resent counts the DATA chunks that the client sent again. They are not emitted.
+	// Resent counts the DATA chunks that the client sent again. Their messages are not emitted.
 	Resent int
 	// KeyLines are the key log lines that opened the channel. They are secret.
 	KeyLines []string
@@ -155,4 +155,6 @@ const (
 	// Finished is a side's encrypted Finished message.
 	Finished
 	Alert
+	// Resent is a decrypted record whose SCTP chunks had all been sent before.
+	Resent
 )

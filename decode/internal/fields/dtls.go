@@ -8,7 +8,7 @@ import (
 
 var dtlsSteps = map[event.DTLSStep]string{
 	event.Sealed: "encrypted data", event.ClientHello: "ClientHello", event.Handshake: "handshake",
-	event.Finished: "Finished", event.Alert: "alert",
+	event.Finished: "Finished", event.Alert: "alert", event.Resent: "SCTP data sent again",
 }
 
 // dtlsStep names a record, and an alert's reason where that could be decrypted.

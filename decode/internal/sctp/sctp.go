@@ -10,6 +10,9 @@ import (
 // Overhead is what the common header and a DATA chunk's header add to a message.
 const Overhead = headerSize + dataHeaderSize
 
+// AckSize is what an acknowledgement with no gaps adds to the packet that it rides in.
+const AckSize = 16
+
 const (
 	headerSize            = 12
 	chunkHeaderSize       = 4

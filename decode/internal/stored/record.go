@@ -38,11 +38,12 @@ var (
 	}
 	stepNames = map[event.DTLSStep]string{
 		event.Sealed: "sealed", event.ClientHello: "client_hello", event.Handshake: "handshake", event.Finished: "finished", event.Alert: "alert",
+		event.Resent: "resent",
 	}
 	resultNames = map[event.Result]string{event.Good: "good", event.Bad: "bad"}
 	blindNames  = map[event.Blind]string{
 		event.NoOwnAcks: "own_acks", event.NoServerAcks: "server_acks", event.NoFlow: "flow", event.NoClock: "clock",
-		event.NoSTUNDetail: "stun_detail", event.NoSentHeaders: "sent_headers",
+		event.NoSTUNDetail: "stun_detail", event.NoSentHeaders: "sent_headers", event.NoInbound: "inbound", event.OneWayTCP: "inbound_tcp",
 	}
 )
 
@@ -90,6 +91,8 @@ type record struct {
 	// Text is an input's name, a note, or the reason of a gap.
 	Text string `json:"text,omitzero"`
 	Node *Node  `json:"node,omitzero"`
+	// Tag says what kind of stanza a piece of chatter was.
+	Tag string `json:"tag,omitzero"`
 
 	OtherPackets bool     `json:"other_packets,omitzero"`
 	OtherCallIDs []string `json:"other_call_ids,omitzero"`

@@ -68,7 +68,7 @@ func (s *source) restore(kind event.Kind, r *record) (err error) {
 	if kind.IsPacket() {
 		return s.restorePacket(r)
 	}
-	switch ev.Conn, ev.Reason = s.conns[r.Conn], r.Text; {
+	switch ev.Conn, ev.Reason, ev.Tag = s.conns[r.Conn], r.Text, r.Tag; {
 	case ev.Conn == nil:
 		return errors.New("its connection is not declared")
 	case kind == event.Stanza && r.Node == nil:

@@ -84,7 +84,7 @@ func TestBadInput(t *testing.T) {
 
 func TestDamagedLineIsAGap(t *testing.T) {
 	calls, _ := read(t, strings.Replace(fixture(t), `"frame":44,`, `"frame":44,,`, 1))
-	if len(calls) != 1 || !strings.Contains(calls[0].Holes[decode.Sent], "damaged") {
+	if len(calls) != 1 || !strings.Contains(timeline.Build(calls[0]).Coverage.Lacks(timeline.Actions, decode.Sent), "damaged") {
 		t.Fatalf("got %+v", calls)
 	}
 }

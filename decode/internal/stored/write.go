@@ -91,7 +91,7 @@ func (w *Writer) Write(ev *event.Event) {
 	case ev.Kind == event.Closed:
 		r.Conn = w.conn(ev.Conn)
 	default:
-		r.Conn, r.Dir, r.Text = w.conn(ev.Conn), ev.Dir.String(), w.mask.Text(ev.Reason)
+		r.Conn, r.Dir, r.Text, r.Tag = w.conn(ev.Conn), ev.Dir.String(), w.mask.Text(ev.Reason), ev.Tag
 		if ev.Kind == event.Stanza {
 			r.Node = new(w.node(w.mask.Node(ev.Node)))
 		}

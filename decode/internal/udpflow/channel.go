@@ -6,6 +6,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/dtls"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/sctp"
+	"github.com/calltrace/calltrace/decode/internal/stun"
 )
 
 const (
@@ -83,10 +84,23 @@ func (t *Tracker) readRecords(e *end, in *arrival) {
 		case record.Step == event.ClientHello:
 			c.waited = false
 		}
-		if e.standing == hidden && c.conn.DataOnly() && !e.path.ice && isRelayPort(e.flow.Remote) {
+		if e.standing == hidden && e.looksLikeCall(&out) {
 			t.show(e, doubtful)
 		}
 		t.emit(e, &out)
+	}
+}
+
+// looksLikeCall reports whether a channel that cannot be opened is shaped as a WhatsApp client's:
+// DTLS for data alone and with no ICE, or ICE with a token and then a message of a ping's size.
+func (e *end) looksLikeCall(record *arrival) bool {
+	switch e.path.ice {
+	case noICE:
+		return e.channel.conn.DataOnly() && isRelayPort(e.flow.Remote)
+	case tokenICE:
+		return record.step == event.Sealed && (record.size == stun.HeaderSize || record.size == stun.HeaderSize+sctp.AckSize)
+	default:
+		return false
 	}
 }
 
@@ -96,7 +110,10 @@ func (t *Tracker) readMessages(e *end, out arrival, packet []byte) {
 	if line := c.conn.KeyLine(); len(flow.KeyLines) == 0 || flow.KeyLines[len(flow.KeyLines)-1] != line {
 		flow.KeyLines = append(flow.KeyLines, line)
 	}
-	for message := range c.senders[out.dir].Messages(packet) {
+	sender := &c.senders[out.dir]
+	repeated, fresh := sender.Repeated, false
+	for message := range sender.Messages(packet) {
+		fresh = true
 		if e.standing != confirmed && provesChannel(message) {
 			t.confirm(e)
 		}
@@ -105,4 +122,8 @@ func (t *Tracker) readMessages(e *end, out arrival, packet []byte) {
 		t.emit(e, &out)
 	}
 	flow.Resent = c.senders[event.Sent].Repeated
+	if !fresh && sender.Repeated > repeated {
+		out.record, out.step, out.data, out.size = true, event.Resent, nil, len(packet)
+		t.emit(e, &out)
+	}
 }

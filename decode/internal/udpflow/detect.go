@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	pion "github.com/pion/stun/v2"
+
 	"github.com/calltrace/calltrace/decode/internal/datagram"
 	"github.com/calltrace/calltrace/decode/internal/dtls"
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -88,7 +90,12 @@ func (t *Tracker) discover(p *path, sender int, data []byte) {
 	case stun.IsRelayRequest(data):
 		t.confirm(p.end(sender))
 	case stun.IsMessage(data):
-		p.ice = true
+		if p.ice == noICE {
+			if p.ice = ordinaryICE; isRelayPort(p.key[sender^1]) && namesToken(data) {
+				p.ice = tokenICE
+				t.unproven++
+			}
+		}
 	case datagram.Distinctive(data):
 		side, guessed := clientSide(p.key, sender)
 		e := p.end(side)
@@ -98,6 +105,15 @@ func (t *Tracker) discover(p *path, sender int, data []byte) {
 		p.end(sender)
 		t.candidates = append(t.candidates, p)
 	}
+}
+
+// namesToken reports whether an ICE check has a relay token for its user name. Browsers pick 4 characters a side.
+func namesToken(check []byte) bool {
+	const shortestToken = 40
+	var message pion.Message
+	stun.Decode(check, &message)
+	name, _ := message.Attributes.Get(pion.AttrUsername)
+	return stun.Type(check) == event.BindingRequest && name.Length >= shortestToken
 }
 
 // clientSide infers which side is the client on a path that was joined in the middle of a call.
@@ -137,6 +153,9 @@ func (t *Tracker) confirm(e *end) {
 
 // show raises an end's standing, and emits what it held back.
 func (t *Tracker) show(e *end, to standing) {
+	if e.standing == hidden && e.path.ice == tokenICE {
+		t.unproven--
+	}
 	e.standing, e.flow.Doubtful = to, to == doubtful
 	for _, held := range e.backlog.take() {
 		t.emit(e, &held)
@@ -146,6 +165,7 @@ func (t *Tracker) show(e *end, to standing) {
 // begin decides from an end's first datagram whether the capture missed the flow's start.
 func (t *Tracker) begin(e *end, in *arrival) {
 	e.used = true
+	t.awaitInbound(e, in.dir)
 	if e.client == nil || opensFlow(in.data) {
 		return
 	}

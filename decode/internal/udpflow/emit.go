@@ -7,6 +7,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/dtls"
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/rtp"
 )
 
 const (
@@ -57,10 +58,13 @@ func (t *Tracker) receive(e *end, in *arrival) {
 	if e.client != nil {
 		e.client.seen = e.path.seen
 	}
-	if dtls.IsRecord(in.data) {
+	switch {
+	case dtls.IsRecord(in.data), (e.channel != nil || e.flow.Relay) && dtls.IsUnifiedRecord(in.data, in.size):
 		t.receiveDTLS(e, in)
-	} else if e.standing == confirmed {
+	case e.standing == confirmed:
 		t.emit(e, in)
+	case rtp.IsRTP(in.data):
+		e.path.ice = ordinaryICE // WhatsApp's clients send no media beside their data channel
 	}
 }
 

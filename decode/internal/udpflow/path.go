@@ -23,9 +23,18 @@ type path struct {
 	ends      [2]*end
 	seen      int64 // Unix time
 	knowledge int
-	// ice is true once the path has carried STUN that was not WhatsApp's.
-	ice bool
+	ice       iceUse
 }
+
+// iceUse is what the connectivity checks on a path say about it.
+type iceUse uint8
+
+const (
+	noICE iceUse = iota
+	// tokenICE checks go to a relay's port with a user name as long as a relay token, as zapo's do.
+	tokenICE
+	ordinaryICE
+)
 
 // sender returns the side that sent a packet, or -1 if the packet is on another path.
 func (p *path) sender(packet *network.Packet) int {

@@ -38,6 +38,8 @@ type Tracker struct {
 	recent  *path // saves the look-up for a run of packets
 	clients map[netip.AddrPort]*socket
 	relays  relaySet
+	// unheard has the flows that are blind to inbound traffic so far, by the client's address.
+	unheard map[netip.Addr][]*event.Flow
 	// knowledge grows with each new client or relay, so that paths know to look at them again.
 	knowledge int
 
@@ -55,11 +57,16 @@ type Tracker struct {
 
 	notedFull bool
 	locked    int
+	// unproven counts the paths with tokenICE that nothing has shown to be a call's.
+	unproven int
 }
 
 // New returns a Tracker that emits to sink.
 func New(secrets dtls.Secrets, sink event.Sink) *Tracker {
-	return &Tracker{secrets: secrets, sink: sink, paths: map[pathKey]*path{}, clients: map[netip.AddrPort]*socket{}}
+	return &Tracker{
+		secrets: secrets, sink: sink,
+		paths: map[pathKey]*path{}, clients: map[netip.AddrPort]*socket{}, unheard: map[netip.Addr][]*event.Flow{},
+	}
 }
 
 // ExpectRelay makes all UDP with a relay a call's. It emits nothing, so a sink may call it.
@@ -91,6 +98,9 @@ func (t *Tracker) Advance(now time.Time) {
 
 // Datagram takes a UDP datagram of the current frame, and reports whether it may be a call's.
 func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
+	if len(t.unheard) > 0 {
+		t.hear(packet.Src, packet.Dst)
+	}
 	p, sender := t.recent, -1
 	if p != nil {
 		sender = p.sender(packet)
@@ -133,6 +143,12 @@ func (t *Tracker) Finish() {
 			"%d more data channels stay encrypted; see docs/capturing.md", t.locked-maxLockedNotes)})
 		t.locked = 0
 	}
+	if t.unproven > 0 {
+		t.sink.Note(event.Note{Kind: event.Advice, Text: fmt.Sprintf(
+			"%s to port %d or %d may belong to a call, but nothing in the capture shows it; add the client's log or its keys",
+			event.Count(t.unproven, "WebRTC connection"), relayPort, webRelayPort)})
+		t.unproven = 0
+	}
 }
 
 // since returns how far the clock is from a Unix time, in either direction: it can jump back.
@@ -157,6 +173,11 @@ func (t *Tracker) sweep() {
 		}
 	}
 	t.candidates = slices.DeleteFunc(t.candidates, (*path).isSettled)
+	for address, flows := range t.unheard {
+		if last := flows[len(flows)-1]; t.paths[keyOf(last.Local, last.Remote)] == nil {
+			delete(t.unheard, address)
+		}
+	}
 }
 
 func (t *Tracker) isOver(p *path) bool {

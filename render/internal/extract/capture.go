@@ -127,7 +127,7 @@ func comments(calls []*correlate.Call) map[decode.Location][]string {
 		t, verdict := judge(call)
 		add(decode.Location{}, strings.TrimSpace("call "+call.ID)+": "+t.Story)
 		if verdict.Diagnosis != nil {
-			add(decode.Location{}, "Cause: "+verdict.Diagnosis.Summary)
+			add(decode.Location{}, verdict.Diagnosis.Basis.Lead()+": "+verdict.Diagnosis.Summary)
 		}
 		for _, f := range verdict.Findings {
 			for _, at := range framesOf(f, call) {

@@ -100,10 +100,10 @@ type backdrop struct {
 }
 
 type slot struct {
-	kind  decode.Kind
-	dir   decode.Direction
-	conn  *decode.Conn
-	input string
+	kind       decode.Kind
+	dir        decode.Direction
+	conn       *decode.Conn
+	input, tag string
 }
 
 type heldEvent struct {
@@ -141,7 +141,8 @@ func (b *backdrop) add(ev decode.Event, duringCall bool) {
 		}
 		ev.Node, needed = login, true
 	case ev.Kind == decode.Stanza || ev.Kind == decode.Chatter:
-		ev.Kind, ev.Node, key.kind = decode.Chatter, nil, decode.Chatter
+		ev.Kind, ev.Node, ev.Tag = decode.Chatter, nil, cmp.Or(ev.Tag, chatterTag(ev.Node))
+		key.kind, key.tag = ev.Kind, ev.Tag
 		if !needed {
 			delete(b.held, slot{kind: decode.Gap, dir: ev.Dir, conn: ev.Conn})
 		}
@@ -151,4 +152,17 @@ func (b *backdrop) add(ev decode.Event, duringCall bool) {
 	} else if !again || ev.Kind != decode.Gap {
 		b.held[key] = heldEvent{ev, b.serial}
 	}
+}
+
+// chatterTag keeps of another call's stanza, or of a message's, only what it proves about the log: see decode.Event.Tag.
+func chatterTag(n *decode.Node) string {
+	switch class := n.Attr("class"); {
+	case n == nil, n.Tag == "stream:error":
+		return ""
+	case n.Tag != "ack" || class == "call":
+		return n.Tag
+	case class == "receipt":
+		return class
+	}
+	return ""
 }

@@ -60,11 +60,14 @@ func Call(call *model.Call) []byte {
 	var p page
 	p.blockf("%s", call.Story)
 	if d := call.Diagnosis; d != nil {
-		p.blockf("**Cause:** %s", d.Summary)
+		p.blockf("**%s:** %s", d.Lead(), d.Summary)
 		if len(d.Chain) > 0 {
 			p.blockf("**Chain:** %s.", strings.Join(d.Chain, "; "))
 		}
 		p.blockf("**Try:** %s", d.Next)
+		if d.Further != "" {
+			p.blockf("**Needs:** %s", d.Further)
+		}
 	}
 	if timings := call.TimingPhrases(); len(timings) > 0 {
 		p.blockf("**Times:** %s", strings.Join(timings, ", "))

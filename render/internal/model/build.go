@@ -39,7 +39,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	call := &Call{
 		ID: source.ID, Creator: source.Creator.String(), Direction: string(source.Direction), Outcome: string(t.Outcome),
 		Story: t.Story, Media: "audio", Group: t.Group, Start: t.Start.UTC(), Timed: t.Timed(), Resolution: ToMillis(source.Resolution),
-		Hints: NotNil(verdict.Hints), NotShown: notShown(t),
+		Hints: NotNil(verdict.Hints), NotShown: t.NotShown(),
 		Skipped: []Skip{}, Timings: map[string]Millis{}, Phases: []Phase{}, Order: source.Order,
 	}
 	if t.Video {
@@ -47,8 +47,9 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	}
 	b := &builder{t: t, call: call, depth: depth}
 	b.parties()
+	b.blindSpots()
 	if d := verdict.Diagnosis; d != nil {
-		call.Diagnosis = &Diagnosis{d.Rule, d.Summary, NotNil(d.Chain), d.Next}
+		call.Diagnosis = &Diagnosis{d.Rule, d.Summary, NotNil(d.Chain), d.Next, string(d.Basis), d.Further}
 	}
 	for _, skip := range verdict.Skipped {
 		call.Skipped = append(call.Skipped, Skip(skip))
@@ -100,6 +101,19 @@ func (b *builder) offset(at time.Time) *Millis {
 
 func place(at decode.Location) Place { return Place{at.Input, at.Frame, at.Line} }
 
+func (b *builder) blindSpots() {
+	b.call.BlindSpots = []BlindSpot{}
+	for _, spot := range b.t.Coverage.BlindSpots() {
+		described := BlindSpot{Source: spot.Source, Of: string(spot.Of), From: b.offset(spot.From), To: b.offset(spot.To), Reason: spot.Reason}
+		if sent := spot.Dirs[decode.Sent]; sent != spot.Dirs[decode.Received] {
+			if described.Direction = decode.Received.String(); sent {
+				described.Direction = decode.Sent.String()
+			}
+		}
+		b.call.BlindSpots = append(b.call.BlindSpots, described)
+	}
+}
+
 func (b *builder) parties() {
 	source, call := b.t.Call, b.call
 	call.Client = Party{JID: source.Self.String(), Source: source.Source}
@@ -131,7 +145,7 @@ func (b *builder) findings(findings []rules.Finding) {
 	for _, f := range findings {
 		finding := Finding{
 			Rule: f.Rule, Severity: f.Severity.String(), Message: f.Message, Fault: string(f.Fault), Spec: f.Spec,
-			Expected: f.Expected, Help: f.Help, Count: f.Count, CausedBy: f.CausedBy, Evidence: []Evidence{},
+			Expected: f.Expected, Help: f.Help, Count: f.Count, CausedBy: f.CausedBy, Since: f.Since, Evidence: []Evidence{},
 		}
 		for _, e := range f.Evidence {
 			evidence := Evidence{Place: place(e.At), Offset: b.offset(e.Time), Subject: subject(e.Stanza), Label: e.Label, Primary: e.Primary}

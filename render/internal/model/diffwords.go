@@ -152,10 +152,9 @@ func (d *Diff) Summarize() string {
 			}
 		}
 	}
-	calls, compared := 0, false
+	calls := 0
 	for _, pair := range d.Pairs {
 		calls += len(pair.NewRuns)
-		compared = compared || slices.ContainsFunc(pair.Rows, func(r DiffRow) bool { return r.Status != RowIgnored })
 		for _, change := range pair.Changes {
 			count(change.Lead(), change.Verdict)
 		}
@@ -168,8 +167,6 @@ func (d *Diff) Summarize() string {
 	}
 	switch {
 	case len(leads) > 0:
-	case !compared:
-		return "Nothing could be compared: the two sides show different parts of their calls."
 	case d.Partial():
 		return "Nothing that matters differs in " + timeline.Count(calls, "call") + ", as far as both sides show."
 	default:

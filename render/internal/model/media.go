@@ -81,13 +81,14 @@ func (b *builder) stream(source *correlate.Stream) Stream {
 	stream := Stream{
 		SSRC: source.SSRC, Direction: source.Dir.String(), Kind: source.Kind(), PayloadType: source.PayloadType,
 		Participant: source.Owner.String(), Packets: source.Count, Lost: source.Lost, Duplicates: source.Duplicates,
-		Reordered: source.Reordered, Jitter: ToMillis(source.Jitter()), LongestGap: ToMillis(source.LongestGap),
+		Copies: source.Copies, Reordered: source.Reordered, Jitter: ToMillis(source.Jitter()), LongestGap: ToMillis(source.LongestGap),
 		Start: b.since(source.First.Time), End: b.since(source.Last.Time),
 		TagsGood: source.Checks.Good, TagsBad: source.Checks.Bad.Count, Reconstructed: source.Reconstructed,
 	}
 	if seconds := source.Last.Time.Sub(source.First.Time).Seconds(); seconds > 0 {
 		// The span holds one interval fewer than there are packets.
-		stream.BitRate = int(float64(8*source.Bytes) * float64(source.Count-1) / float64(source.Count) / seconds)
+		packets := float64(source.Count - source.Copies)
+		stream.BitRate = int(float64(8*(source.Bytes-source.CopiedBytes)) * (packets - 1) / packets / seconds)
 	}
 	if b.depth == Full {
 		stream.Series = &Series{Period: ToMillis(source.Period)}

@@ -2,7 +2,11 @@
 // report itself, so its field names are promised to users. It holds no secret.
 package model
 
-import "time"
+import (
+	"time"
+
+	"github.com/calltrace/calltrace/timeline"
+)
 
 // Schema is the version of the JSON report.
 const Schema = 1
@@ -18,6 +22,9 @@ type Report struct {
 	// Strict and Disabled say how the calls were judged. Strict is nil in a saved report that does not say.
 	Strict   *bool    `json:"strict"`
 	Disabled []string `json:"disabled_rules"`
+	// Edition is that of the rules, and Rules lists their ids. A saved report without them has the first edition.
+	Edition int      `json:"rules_edition"`
+	Rules   []string `json:"rules"`
 }
 
 // An Input is one capture or log.
@@ -66,8 +73,9 @@ type Call struct {
 	Findings  []Finding  `json:"findings"`
 	Skipped   []Skip     `json:"skipped"`
 	Hints     []string   `json:"hints"`
-	// NotShown lists what the inputs cannot show of this call: see the NotShown constants.
-	NotShown []string `json:"not_shown"`
+	// BlindSpots is what the inputs cannot show of this call, and NotShown the same in short.
+	BlindSpots []BlindSpot `json:"blind_spots"`
+	NotShown   []string    `json:"not_shown"`
 
 	// Timings is keyed by name: offer_to_ack, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media, duration.
 	Timings map[string]Millis `json:"timings_ms"`
@@ -84,23 +92,25 @@ type Call struct {
 	Order int `json:"-"`
 }
 
-// What the inputs may not show of a call.
+// The entries of NotShown that formats word differently for.
 const (
-	NotShownSignalling = "signalling"
-	// NotShownStanzas says that a gap, or a source of chosen stanzas, may hide some.
-	NotShownStanzas    = "some_stanzas"
-	NotShownOwnAcks    = "own_acks"
-	NotShownServerAcks = "server_acks"
-	NotShownPackets    = "packets"
-	// NotShownHeaders says that packets are seen, but only as encrypted records.
-	NotShownHeaders    = "packet_headers"
-	NotShownSTUNDetail = "stun_detail"
-	// NotShownWholePackets says that a snap length cut packets too short to tell what they are.
-	NotShownWholePackets = "whole_packets"
-	// NotShownStart says that the trace may begin after the call, and NotShownEnd that it stops during the talk.
-	NotShownStart = "start"
-	NotShownEnd   = "end"
+	NotShownSignalling   = string(timeline.Signalling)
+	NotShownPackets      = string(timeline.Packets)
+	NotShownHeaders      = string(timeline.Headers)
+	NotShownSTUNDetail   = string(timeline.STUNDetail)
+	NotShownOneDirection = "one_direction"
 )
+
+// A BlindSpot is something that a source could not have shown: see timeline.BlindSpot.
+type BlindSpot struct {
+	Source string `json:"source,omitempty"`
+	Of     string `json:"of"`
+	// Direction is absent for both, and From and To where the spot is open on that side.
+	Direction string  `json:"direction,omitempty"`
+	From      *Millis `json:"from_ms,omitempty"`
+	To        *Millis `json:"to_ms,omitempty"`
+	Reason    string  `json:"reason"`
+}
 
 // A Party is one end of a call, as far as the trace shows it.
 type Party struct {
@@ -118,19 +128,25 @@ type Diagnosis struct {
 	Summary string   `json:"summary"`
 	Chain   []string `json:"chain"`
 	Next    string   `json:"next"`
+	// Basis says how sure it is. A report saved before there was one lacks it.
+	Basis string `json:"basis"`
+	// Further names the input that would show the cause of a symptom.
+	Further string `json:"further_input,omitempty"`
 }
 
 // A Finding is one broken rule.
 type Finding struct {
-	Rule     string     `json:"rule"`
-	Severity string     `json:"severity"`
-	Message  string     `json:"message"`
-	Fault    string     `json:"fault"`
-	Spec     string     `json:"spec"`
-	Expected string     `json:"expected"`
-	Help     string     `json:"help"`
-	Count    int        `json:"count"`
-	CausedBy string     `json:"caused_by,omitempty"`
+	Rule     string `json:"rule"`
+	Severity string `json:"severity"`
+	Message  string `json:"message"`
+	Fault    string `json:"fault"`
+	Spec     string `json:"spec"`
+	Expected string `json:"expected"`
+	Help     string `json:"help"`
+	Count    int    `json:"count"`
+	CausedBy string `json:"caused_by,omitempty"`
+	// Since is the first edition of the rules that could make this finding, where that is not the first of all.
+	Since    int        `json:"since_edition,omitempty"`
 	Evidence []Evidence `json:"evidence"`
 }
 
@@ -237,14 +253,16 @@ type Stream struct {
 	Packets     int    `json:"packets"`
 	Lost        int    `json:"lost"`
 	Duplicates  int    `json:"duplicates"`
-	Reordered   int    `json:"reordered"`
-	Jitter      Millis `json:"jitter_ms"`
-	BitRate     int    `json:"bits_per_second"`
-	LongestGap  Millis `json:"longest_gap_ms"`
-	Start       Millis `json:"start_ms"`
-	End         Millis `json:"end_ms"`
-	TagsGood    int    `json:"tags_good"`
-	TagsBad     int    `json:"tags_bad"`
+	// Copies are those of the Duplicates that took another path, as when a client sends to two relays.
+	Copies     int    `json:"copies,omitempty"`
+	Reordered  int    `json:"reordered"`
+	Jitter     Millis `json:"jitter_ms"`
+	BitRate    int    `json:"bits_per_second"`
+	LongestGap Millis `json:"longest_gap_ms"`
+	Start      Millis `json:"start_ms"`
+	End        Millis `json:"end_ms"`
+	TagsGood   int    `json:"tags_good"`
+	TagsBad    int    `json:"tags_bad"`
 	// Reconstructed marks a stream whose headers the log does not show, so that it has no loss or jitter.
 	Reconstructed bool    `json:"reconstructed,omitempty"`
 	Series        *Series `json:"series,omitempty"`

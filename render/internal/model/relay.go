@@ -7,7 +7,7 @@ func (c *Call) RelayState(relay Relay) string {
 	switch {
 	case relay.ErrorCode != 0:
 		return fmt.Sprintf("refused (%d)", relay.ErrorCode)
-	case relay.Contacted && !relay.Answered:
+	case relay.Contacted && !relay.Answered && !c.Hides(NotShownOneDirection):
 		return "no reply"
 	case relay.Carried:
 		return "carried media"

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
 
@@ -30,6 +31,10 @@ func Offset(at *Millis, decimals int) string {
 
 // Seconds is the event's offset for a column of them, as "+2.150". It is "" without a clock.
 func (e *Event) Seconds() string { return strings.TrimSuffix(Offset(e.Offset, 3), " s") }
+
+// CutOff reports whether the input ends inside the event's stanza. Markup inside a value is
+// escaped, so the only comment in its XML is the mark of that.
+func (e *Event) CutOff() bool { return strings.Contains(e.XML, "<!--") }
 
 // Span formats a length of time. It is "" for nil.
 func Span(value *Millis) string {
@@ -77,6 +82,9 @@ func (c *Call) Answer() string {
 	}
 	return c.Story
 }
+
+// Lead says how sure a diagnosis is, as the word before its summary.
+func (d *Diagnosis) Lead() string { return rules.Basis(d.Basis).Lead() }
 
 // Tally counts findings of a severity.
 func Tally(findings []Finding, severity string) int {

@@ -34,7 +34,7 @@ func Title(call *model.Call) string {
 // Answer repeats a call's line of the table below its heading, for a reader who has scrolled past the table.
 func (p *Page) Answer(e Entry) {
 	if e.errors > 0 {
-		p.Para(Red, "Cause:  ", Bold, e.answer)
+		p.Para(Red, fmt.Sprintf("%-7s ", e.lead+":"), Bold, e.answer)
 	} else {
 		p.Para(Plain, "", Plain, e.answer)
 	}
@@ -48,6 +48,9 @@ func (p *Page) Call(call *model.Call, verbose bool) {
 			p.Para(Bold, "Chain:  ", Plain, strings.ToUpper(chain[:1])+chain[1:]+".")
 		}
 		p.Para(Bold, "Try:    ", Plain, d.Next)
+		if d.Further != "" {
+			p.Para(Bold, "Needs:  ", Plain, d.Further)
+		}
 		p.Para(Dim, "Call:   ", Dim, call.Story)
 	}
 	if parties := describeParties(call); parties != "" {
@@ -103,8 +106,8 @@ func (p *Page) streams(call *model.Call) {
 	var rows [][]string
 	for _, s := range call.Streams {
 		row := []string{
-			s.Direction + " " + s.Kind, strconv.FormatUint(uint64(s.SSRC), 10), senderOf(call, s), strconv.Itoa(s.Packets),
-			strconv.Itoa(s.Lost), model.Optional(s.Duplicates), model.Optional(s.Reordered), model.Span(&s.Jitter),
+			s.Direction + " " + s.Kind, strconv.FormatUint(uint64(s.SSRC), 10), senderOf(call, s), strconv.Itoa(s.Packets - s.Copies),
+			strconv.Itoa(s.Lost), model.Optional(s.Duplicates - s.Copies), model.Optional(s.Reordered), model.Span(&s.Jitter),
 			fmt.Sprintf("%.0f", float64(s.BitRate)/1000), model.Span(&s.LongestGap), "",
 		}
 		if s.Reconstructed {
@@ -121,6 +124,11 @@ func (p *Page) streams(call *model.Call) {
 	if len(rows) > 0 {
 		p.Line()
 		p.Table("  ", []string{"STREAM", "SSRC", "FROM", "PKTS", "LOST", "DUP", "LATE", "JITTER", "KBIT/S", "MAX GAP", "TAGS"}, rows)
+	}
+	for _, s := range call.Streams {
+		if s.Copies > 0 {
+			p.Para(Plain, "  ", Dim, fmt.Sprintf("The %s %s also has %d copies on other paths, which are not counted above.", s.Direction, s.Kind, s.Copies))
+		}
 	}
 }
 

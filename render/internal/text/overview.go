@@ -12,6 +12,8 @@ import (
 type Entry struct {
 	id, kind, outcome, answer string
 	errors, warnings          int
+	// lead is the word before the answer of a call with errors.
+	lead string
 	// warning is the first warning of a call that has no error.
 	warning string
 }
@@ -21,6 +23,9 @@ func EntryOf(call *model.Call) Entry {
 	entry := Entry{
 		id: call.ShortID(), kind: call.Kind(), outcome: call.Outcome, answer: call.Answer(),
 		errors: model.Tally(call.Findings, "error"), warnings: model.Tally(call.Findings, "warning"),
+	}
+	if call.Diagnosis != nil {
+		entry.lead = call.Diagnosis.Lead()
 	}
 	if entry.errors == 0 && entry.warnings > 0 {
 		entry.warning = call.Findings[0].Message
@@ -102,7 +107,7 @@ func (p *Page) verdict(e Entry, room int) []string {
 		}
 	}
 	if e.errors > 0 {
-		add(Red, "Cause: "+e.answer)
+		add(Red, e.lead+": "+e.answer)
 	} else {
 		add(Plain, e.answer)
 	}

@@ -1,6 +1,10 @@
 package scenario
 
-import "github.com/calltrace/calltrace/samples/internal/synth"
+import (
+	"time"
+
+	"github.com/calltrace/calltrace/samples/internal/synth"
+)
 
 // relayFaults concern the relay, and when and how well media crosses it.
 func relayFaults() []Scenario {
@@ -31,6 +35,26 @@ func relayFaults() []Scenario {
 			c.Relays[0].Dead = true
 			neverConnects(c, dataChannel)
 		}),
+		single("path-lost", "The network dies in mid-call, while the client goes on pinging", answeredOut.because("relay-path-lost").must("media-stalled"), func(c call) {
+			cutPath(c, 9*second)
+			c.hangUp()
+		}),
+		single("path-lost-briefly", "The network is down for 6 s, and comes back", answeredOut.must("relay-path-lost", "media-stalled").may("media-loss"), func(c call) {
+			cutPath(c, 6*second).Cut = false
+			c.Wait(4 * second)
+			c.hangUp()
+		}),
+		single("stall-after-stray-accept", "The accept names another device of the caller; media flows for 3 s, and then the peer's stops",
+			answeredIn.because("media-stalled").may("answer-wrong-to"), func(c call) {
+				c.ring()
+				c.Accept(synth.To(c.Peer.JID(5)))
+				c.Join(c.Relays[0], dataChannel)
+				c.StartMedia()
+				c.Wait(3 * second)
+				c.Remote.Stop()
+				c.Wait(8 * second)
+				c.hangUp()
+			}),
 		single("media-loss", "One in five of the peer's packets is lost", answeredOut.must("media-loss"), func(c call) {
 			c.Remote.LoseEvery = 5
 			c.converse(dataChannel, 10*second)
@@ -73,6 +97,16 @@ func neverConnects(c call, options synth.LinkOptions) {
 	c.answer(options)
 	c.Wait(12 * second)
 	c.hangUp()
+}
+
+// cutPath talks for a while, and then has the relay's packets lost for a time.
+func cutPath(c call, d time.Duration) *synth.Link {
+	link := c.answer(plainUDP)
+	c.StartMedia()
+	c.Wait(3 * second)
+	link.Cut = true
+	c.Wait(d)
+	return link
 }
 
 func joinAfterReject(c call) {

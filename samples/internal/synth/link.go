@@ -50,6 +50,8 @@ type Link struct {
 	NoKeepalives bool
 	// IgnoreConsent leaves the relay's consent checks unanswered.
 	IgnoreConsent bool
+	// Cut loses all that the relay would send, as a dead network does.
+	Cut bool
 
 	call    *Call
 	world   *World
@@ -113,7 +115,7 @@ func (c *Call) GoDirect() {
 
 func (l *Link) write(d direction, packet []byte) {
 	switch {
-	case l.closed:
+	case l.closed, l.Cut && d == down:
 	case l.channel != nil:
 		l.channel.write(d, packet)
 	default:

@@ -73,3 +73,6 @@ func SwapChildren(a, b string) Tweak {
 		children[i], children[j] = children[j], children[i]
 	}
 }
+
+// To addresses the stanza to someone else.
+func To(jid types.JID) Tweak { return func(d *draft) { d.to = jid } }

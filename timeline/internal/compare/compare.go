@@ -30,6 +30,10 @@ type Run struct {
 		Packets, WholePackets, Headers, STUN                   bool
 		Start, HangUp, End                                     bool
 	}
+	// Edition is that of the rules which judged the call, or 0 if that is not known.
+	Edition int
+	// OneDirection says that a capture holds the packets of one direction alone.
+	OneDirection bool
 
 	Steps    []Step
 	Findings []Finding
@@ -75,6 +79,8 @@ type Stream struct {
 	Jitter         time.Duration
 	// Reconstructed marks a stream that has no true loss or jitter.
 	Reconstructed bool
+	// Reordered counts the packets that came late.
+	Reordered int
 }
 
 // A Build is all that one side shows.
@@ -124,6 +130,13 @@ type Result struct {
 	Unpaired []Unpaired
 	// Outside holds the changes in findings that belong to no call.
 	Outside []Change
+}
+
+// Compared reports whether there was anything that both sides show.
+func (r Result) Compared() bool {
+	return r.Verdict == regressed || len(r.Outside) > 0 || slices.ContainsFunc(r.Pairs, func(p Pair) bool {
+		return len(p.Changes) > 0 || slices.ContainsFunc(p.Rows, func(row Row) bool { return row.Status != ignored })
+	})
 }
 
 // A Pair is one scenario as both builds played it.

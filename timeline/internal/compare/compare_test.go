@@ -146,7 +146,7 @@ func TestVerdicts(t *testing.T) {
 	check(t, "new warning", plain, finding("warning", "A."), regressed, "A.")
 	check(t, "fixed error", finding("error", "A."), plain, changed, "A.")
 	check(t, "graver", finding("warning", "A."), finding("error", "B."), regressed, "B.")
-	check(t, "judged strictly", finding("warning", "At +1 s."), finding("error", "At +2 s."), same)
+	check(t, "a higher severity in the same words", finding("warning", "A."), finding("error", "A."), regressed, "A.")
 	check(t, "skipped before", edited(func(r *Run) { r.Skipped = map[string]string{"rule": "why"} }), finding("error", "A."), same)
 
 	check(t, "worse", plain, outcome("missed"), regressed, "The outcome is now missed; it was answered.")

@@ -48,7 +48,7 @@ func (r *run) guesses(f *Finding, other *run) bool {
 
 // missesRoles reports whether r may have lost the stanza that tells who a party is, which the other has.
 func (r *run) missesRoles(other *run) bool {
-	return r.Hides.SomeStanzas && (r.cast.offerer == "" && other.cast.offerer != "" || r.cast.answerer == "" && other.cast.answerer != "")
+	return r.beginsAfter(other) || r.Hides.SomeStanzas && (r.cast.offerer == "" && other.cast.offerer != "" || r.cast.answerer == "" && other.cast.answerer != "")
 }
 
 // withoutRoles hides which party each identity is.

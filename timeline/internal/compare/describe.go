@@ -47,6 +47,9 @@ func differences(before, after *shape, subject string) []string {
 		phrases = append(phrases, "has no content"+in)
 	case before.text == "":
 		phrases = append(phrases, "has content"+in)
+	case holdsAddress(after.tag):
+		plain := strings.NewReplacer("{", "", "}", "", masked, "an address")
+		phrases = append(phrases, "has "+plain.Replace(after.text)+in+" in place of "+plain.Replace(before.text))
 	default:
 		phrases = append(phrases, "has the bytes "+after.text+in+" in place of "+before.text)
 	}

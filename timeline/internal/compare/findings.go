@@ -3,7 +3,6 @@ package compare
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -186,8 +185,9 @@ func (p *pool) trend(was, is tally, rise float64) string {
 		return fixed
 	}
 	severity := severities[is.worst.Severity] - severities[was.worst.Severity]
-	if wording(is.worst) == wording(was.worst) || is.in.Hides.Signalling != was.in.Hides.Signalling {
-		severity = 0 // only one of the two was judged strictly, or with the signalling in view
+	if severity != 0 && !is.in.judgedLike(was.in) {
+		p.skip("the severity of " + is.worst.Rule + ", since one side shows more of the call")
+		severity = 0
 	}
 	switch {
 	case severity > 0, rise >= shift, spread(is, was, p.old):
@@ -198,10 +198,11 @@ func (p *pool) trend(was, is tally, rise float64) string {
 	return same
 }
 
-// particulars matches the words of a message that can change from run to run.
-var particulars = regexp.MustCompile(`\S*\d\S*( m?s\b)?`)
-
-func wording(f *Finding) string { return particulars.ReplaceAllString(f.Message, "") }
+// judgedLike reports whether two runs show the things that decide between a warning and an error alike.
+func (r *run) judgedLike(other *run) bool {
+	return r.Timed == other.Timed && r.Hides.Signalling == other.Hides.Signalling && r.Hides.Headers == other.Hides.Headers &&
+		r.Hides.SomeStanzas == other.Hides.SomeStanzas && r.Hides.OwnAcks == other.Hides.OwnAcks
+}
 
 // spread reports whether a fault is on a kind of stanza that the other side's runs have without it.
 func spread(t, other tally, otherRuns []*run) bool {

@@ -16,11 +16,24 @@ type gauge struct {
 	name, label, unit string
 	margin            float64
 	// by is whose doing the measure is in an incoming and in an outgoing call.
-	by   [2]string
-	read func(*run) (reading, bool)
-	// ofPackets marks a measure that a log and a capture take at different points.
-	ofPackets bool
+	by    [2]string
+	read  func(*run) (reading, bool)
+	trait trait
 }
+
+// A trait is what sets a measure apart from a plain set-up time.
+type trait int
+
+const (
+	setUp trait = iota
+	// harmless is a time whose rise is a change, and no regression.
+	harmless
+	// firstMedia is wrong when media packets are missing from the input.
+	firstMedia
+	// packetLoss and packetJitter are too, and a log and a capture take them at different points.
+	packetLoss
+	packetJitter
+)
 
 func millis(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
@@ -28,15 +41,16 @@ func gauges(limits Thresholds) []gauge {
 	callee, client, others := [2]string{byClient, byOthers}, [2]string{byClient, byClient}, [2]string{byOthers, byOthers}
 	wait, jitter := millis(limits.Time), millis(limits.Jitter)
 	return []gauge{
-		{"offer_to_ack", "time from offer to ack", "ms", wait, callee, timing("offer_to_ack"), false},
-		{"offer_to_ring", "time from offer to ringing", "ms", wait, callee, (*run).ringTime, false},
-		{"offer_to_preaccept", "time from offer to preaccept", "ms", wait, client, (*run).preacceptTime, false},
-		{"accept_to_sent_media", "time from accept to first media sent", "ms", wait, client, (*run).sendTime, false},
-		{"accept_to_media", "time from accept to first media received", "ms", wait, others, timing("accept_to_media"), false},
-		{"sent_loss", "loss of media sent", "%", limits.Loss, client, loss(true), true},
-		{"received_loss", "loss of media received", "%", limits.Loss, others, loss(false), true},
-		{"sent_jitter", "jitter of media sent", "ms", jitter, client, worstJitter(true), true},
-		{"received_jitter", "jitter of media received", "ms", jitter, others, worstJitter(false), true},
+		{"offer_to_ack", "time from offer to ack", "ms", wait, callee, timing("offer_to_ack"), setUp},
+		{"offer_to_ring", "time from offer to ringing", "ms", wait, callee, (*run).ringTime, setUp},
+		{"offer_to_preaccept", "time from offer to preaccept", "ms", wait, client, (*run).preacceptTime, setUp},
+		{"slowest_ack", "longest time to ack a later stanza", "ms", wait, client, (*run).slowestAck, harmless},
+		{"accept_to_sent_media", "time from accept to first media sent", "ms", wait, client, (*run).sendTime, firstMedia},
+		{"accept_to_media", "time from accept to first media received", "ms", wait, others, timing("accept_to_media"), firstMedia},
+		{"sent_loss", "loss of media sent", "%", limits.Loss, client, loss(true), packetLoss},
+		{"received_loss", "loss of media received", "%", limits.Loss, others, loss(false), packetLoss},
+		{"sent_jitter", "jitter of media sent", "ms", jitter, client, worstJitter(true), packetJitter},
+		{"received_jitter", "jitter of media received", "ms", jitter, others, worstJitter(false), packetJitter},
 	}
 }
 
@@ -84,6 +98,19 @@ func (r *run) preacceptTime() (reading, bool) {
 	return r.elapsed(preaccept.At - offer.At), true
 }
 
+// slowestAck leaves out the offer, which has a measure of its own, and the offline queue, which a client works through at leisure.
+func (r *run) slowestAck() (slowest reading, known bool) {
+	for _, s := range r.steps {
+		request := s.request
+		if r.Timed && s.Sent && request != nil && request.Name != "offer" && request.shape != nil && request.shape.attrs["offline"] == "" {
+			if delay := r.elapsed(s.At - request.At); !known || delay.value > slowest.value {
+				slowest, known = delay, true
+			}
+		}
+	}
+	return slowest, known
+}
+
 func (r *run) sendTime() (reading, bool) {
 	// The accept is placed by its timing, which knows which of several connected the call.
 	accept, answered := r.Timings["offer_to_accept"]
@@ -122,14 +149,15 @@ func worstJitter(sent bool) func(*run) (reading, bool) {
 	}
 }
 
-// countsMedia reports whether the measure is wrong when media packets are missing from the input.
-func (g gauge) countsMedia() bool { return g.ofPackets || strings.HasSuffix(g.name, "_media") }
+func (r *run) reorders() bool {
+	return slices.ContainsFunc(r.Streams, func(s Stream) bool { return s.Reordered > 0 })
+}
 
 // median is the middle reading of the runs that have one, with the greatest slack among them.
 func (g gauge) median(runs []*run) (middle reading, n int) {
 	var values []float64
 	for _, r := range runs {
-		if got, known := g.read(r); known && (!r.missesPackets() || !g.countsMedia()) {
+		if got, known := g.read(r); known && (!r.missesPackets() || g.trait < firstMedia) {
 			values, middle.slack = append(values, got.value), max(middle.slack, got.slack)
 		}
 	}
@@ -156,8 +184,12 @@ func (p *pool) compareMeasures(limits Thresholds) (measures []Measure, changes [
 		if oldRuns == 0 || newRuns == 0 {
 			continue
 		}
-		if g.ofPackets && before.packetSource != after.packetSource {
+		if g.trait >= packetLoss && before.packetSource != after.packetSource {
 			p.skip("loss and jitter, which the two inputs measure at different points")
+			continue
+		}
+		if g.trait == packetJitter && before.Edition != after.Edition && slices.ContainsFunc(slices.Concat(p.old, p.new), (*run).reorders) {
+			p.skip("jitter, in which an earlier calltrace did not count late packets")
 			continue
 		}
 		m := Measure{g.name, g.label, g.unit, was.value, is.value, same}
@@ -166,7 +198,10 @@ func (p *pool) compareMeasures(limits Thresholds) (measures []Measure, changes [
 			change := Change{Kind: "measure", Status: better, By: g.by[oneIf(after.Direction == "outgoing")], Verdict: changed}
 			verb := "fell"
 			if is.value > was.value {
-				change.Status, change.Verdict, verb = worse, regressed, "rose"
+				change.Status, verb = worse, "rose"
+			}
+			if is.value > was.value && g.trait != harmless {
+				change.Verdict = regressed
 			}
 			change.Text = fmt.Sprintf("The %s %s from %s to %s.", g.label, verb, g.format(was.value), g.format(is.value))
 			if oldRuns > 1 || newRuns > 1 {

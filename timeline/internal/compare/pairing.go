@@ -72,18 +72,20 @@ func joinAlike(m matching, olds, news []*run) {
 			waiting[r.kind], waiting[""] = append(waiting[r.kind], r), append(waiting[""], r)
 		}
 	}
-	// A call without signalling has no direction, and can stand for any.
-	unsignalled := slices.DeleteFunc(slices.Clone(waiting[""]), func(r *run) bool { return !r.Hides.Signalling })
+	vague := slices.DeleteFunc(slices.Clone(waiting[""]), func(r *run) bool { return !r.vague() })
 	var options []option
 	for _, r := range olds {
 		if m.ofOld[r.index] != none {
 			continue
 		}
-		others := slices.Concat(nearest(waiting[r.kind], r), nearest(unsignalled, r))
-		if r.Hides.Signalling {
+		others := slices.Concat(nearest(waiting[r.kind], r), nearest(vague, r))
+		if r.vague() {
 			others = nearest(waiting[""], r)
 		}
 		for _, other := range others {
+			if r.Direction != other.Direction && r.Direction != "unknown" && other.Direction != "unknown" {
+				continue
+			}
 			// Order decides only between calls that are about equally alike.
 			const orderWeight = 0.05
 			distance := math.Abs(float64(r.index-other.index)) / float64(max(len(olds), len(news)))
@@ -96,6 +98,11 @@ func joinAlike(m matching, olds, news []*run) {
 			m.join(o.old, o.new)
 		}
 	}
+}
+
+// vague reports whether a run does not show its offer whole, and so can stand for any kind of call in its direction.
+func (r *run) vague() bool {
+	return !slices.ContainsFunc(r.steps, func(s *step) bool { return strings.HasPrefix(s.Name, "offer") && s.shape != nil })
 }
 
 func nearest(runs []*run, to *run) []*run {

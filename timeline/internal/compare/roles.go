@@ -15,10 +15,15 @@ type cast struct {
 	answered int
 	// parts gives the role of each account that took part.
 	parts map[decode.JID]string
+	// addresses has the relay addresses that were received, and relaysKnown says that a relay block showed some.
+	addresses   map[relayAddress]bool
+	relaysKnown bool
+	// usedIDs has the ids of the <call> stanzas that the client sent so far.
+	usedIDs map[string]bool
 }
 
 func castOf(r *Run) *cast {
-	c := &cast{run: r, parts: map[decode.JID]string{}}
+	c := &cast{run: r, parts: map[decode.JID]string{}, addresses: map[relayAddress]bool{}, usedIDs: map[string]bool{}}
 	for i, s := range r.Steps {
 		if s.Tag != "call" && s.Tag != "receipt" || s.JID == "" {
 			continue

@@ -46,7 +46,7 @@ var unorderedTags = []string{"to", "user", "device", "participant", "te", "te2"}
 func parse(xml string) *etree.Element {
 	doc := etree.NewDocument()
 	// Markup inside a value is escaped, so the only comment is the mark of a stanza that was cut off.
-	if strings.Contains(xml, "<!--") || doc.ReadFromString(xml) != nil {
+	if xml == "" || strings.Contains(xml, "<!--") || doc.ReadFromString(xml) != nil {
 		return nil
 	}
 	return doc.Root()
@@ -69,6 +69,12 @@ func (c *cast) shapeOf(s *step, root *etree.Element) *shape {
 		(s.Request == nil || c.run.Steps[*s.Request].ID != s.ID) {
 		top.attrs["id"] = "{call-id}"
 	}
+	if s.Sent && s.Tag == "call" && s.ID != "" {
+		if c.usedIDs[s.ID] {
+			top.attrs["id"] = "{id of an earlier stanza}"
+		}
+		c.usedIDs[s.ID] = true
+	}
 	return top
 }
 
@@ -79,7 +85,11 @@ func (c *cast) element(e *etree.Element, sent bool, depth int) *shape {
 			s.attrs[name] = c.value(name, attr.Value, sent && depth == 0)
 		}
 	}
-	if s.text != "" && (s.tag != "capability" || !plainBytes.MatchString(s.text)) {
+	switch {
+	case s.text == "", s.tag == "capability" && plainBytes.MatchString(s.text):
+	case sent && holdsAddress(s.tag):
+		s.text = c.sentAddress(e, s.text)
+	default:
 		s.text = masked
 	}
 	for _, child := range e.ChildElements() {
@@ -173,13 +183,20 @@ func level(a, b *shape) (_, _ *shape, blind bool) {
 	// Only a new session needs the sender's identity.
 	identity := a.has(opensSession) == b.has(opensSession)
 	blind = a.has(hidesCapability) || b.has(hidesCapability)
+	noAddresses := a.has(hidesAddress) || b.has(hidesAddress)
 	edit := func(e *shape) bool {
-		if blind && e.tag == "capability" && e.text != "" {
+		if blind && e.tag == "capability" && e.text != "" || noAddresses && (e.text == offeredAddress || e.text == otherAddress) {
 			e.text = masked
 		}
 		return identity || e.tag != "device-identity"
 	}
-	return a.edited(edit).withoutSession(), b.edited(edit).withoutSession(), blind
+	a, b = a.edited(edit).withoutSession(), b.edited(edit).withoutSession()
+	if noAddresses {
+		for _, action := range slices.Concat(a.children, b.children) {
+			action.sortChildren(true)
+		}
+	}
+	return a, b, blind
 }
 
 func (s *shape) String() string { return strings.Join(s.lines(nil, ""), "\n") }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beevik/etree"
+
 	"github.com/calltrace/calltrace/timeline/internal/stepname"
 )
 
@@ -79,6 +81,12 @@ func prepare(runs []Run) []*run {
 // upgraded, but only in an input that shows them.
 func (r *run) prepareSteps() (media string) {
 	r.cast = castOf(r.Run)
+	roots := make([]*etree.Element, len(r.Steps))
+	for i, s := range r.Steps {
+		if roots[i] = parse(s.XML); roots[i] != nil && !s.Sent {
+			r.cast.learnAddresses(roots[i])
+		}
+	}
 	received := map[string]*step{}
 	for i := range r.Steps {
 		s := &step{Step: &r.Steps[i], index: i}
@@ -99,8 +107,8 @@ func (r *run) prepareSteps() (media string) {
 		switch {
 		case s.Kind == "stanza":
 			r.lastStanza = i
-			if root := parse(s.XML); root != nil {
-				s.shape = r.cast.shapeOf(s, root)
+			if roots[i] != nil {
+				s.shape = r.cast.shapeOf(s, roots[i])
 				s.signature += s.shape.withoutSession().String()
 			}
 		case s.isPacket() && s.Captured:
@@ -168,7 +176,7 @@ func (r *run) incidental(s *step) bool {
 		s.Kind == "connection" && s.index > r.lastStanza
 }
 
-// noise reports whether it says nothing that r has a step and other has none to match it.
+// noise reports whether a step of r that other lacks is normal variation between runs.
 func (r *run) noise(s *step, other *run) bool {
 	repeat := other.counts[s.key] > 0
 	const peerLatency = "received relaylatency"
@@ -207,6 +215,8 @@ func (r *run) blindTo(s *step, other *run) string {
 	switch {
 	case s.isPacket() && hides.Packets:
 		return "packets"
+	case s.isPacket() && r.OneDirection:
+		return "both directions of the packets"
 	case s.isPacket() && hides.Headers && !other.Hides.Headers:
 		return "what is inside the encrypted packets"
 	case s.isPacket() && (hides.Headers != other.Hides.Headers || r.packetSource != "" && r.packetSource != other.packetSource):

@@ -7,12 +7,12 @@ import (
 	"github.com/calltrace/calltrace/decode"
 )
 
-// hindsight answers what comes later in a call without a search from each stanza, which would be quadratic.
-type hindsight struct {
+// A stanzaIndex answers what comes later in a call without a search from each stanza, which would be quadratic.
+type stanzaIndex struct {
 	// lastAction is the last <call>, and lastAcked the last sent one that the server acked.
 	lastAction, lastAcked *correlate.Stanza
-	// lastRound is the index of the last sent <call> after which the client received, and acked, another.
-	lastRound int
+	// lastRound is the last sent <call> after which the client received, and acked, another.
+	lastRound *correlate.Stanza
 	// deciders are the sent terminates and the received accepts.
 	deciders []*correlate.Stanza
 	// answerers sent this client a preaccept, an accept or a reject.
@@ -24,47 +24,47 @@ type hindsight struct {
 	lastToAnswerer int
 }
 
-func (h *hindsight) scan(stanzas []*correlate.Stanza) {
-	h.answerers, h.decliners = map[decode.JID]bool{}, map[decode.JID]bool{}
-	lastSent := 0
+func (x *stanzaIndex) scan(stanzas []*correlate.Stanza) {
+	x.answerers, x.decliners = map[decode.JID]bool{}, map[decode.JID]bool{}
+	var lastSent *correlate.Stanza
 	for _, s := range stanzas {
 		sent := s.Dir == decode.Sent
-		h.responded = h.responded || !sent && s.Action != nil && !s.Is("terminate")
+		x.responded = x.responded || !sent && s.Action != nil && !s.Is("terminate")
 		if s.Node.Tag != "call" {
 			continue
 		}
-		h.lastAction = s
+		x.lastAction = s
 		switch acked := s.Reply("ack") != nil; {
 		case sent && acked:
-			h.lastAcked, lastSent = s, s.Index
+			x.lastAcked, lastSent = s, s
 		case sent:
-			lastSent = s.Index
+			lastSent = s
 		case acked:
-			h.lastRound = lastSent
+			x.lastRound = lastSent
 		}
 		if sent && s.Is("terminate") || !sent && s.Is("accept") {
-			h.deciders = append(h.deciders, s)
+			x.deciders = append(x.deciders, s)
 		}
 		if !sent && s.Is("preaccept", "accept", "reject") {
-			h.answerers[s.Peer] = true
+			x.answerers[s.Peer] = true
 		}
 		if !sent && s.Is("reject") {
-			h.decliners[s.Peer.Account()] = true
+			x.decliners[s.Peer.Account()] = true
 		}
 	}
 }
 
 // decidersAfter returns the next few of them: a callee has only so many devices to dismiss.
-func (h *hindsight) decidersAfter(s *correlate.Stanza) []*correlate.Stanza {
+func (x *stanzaIndex) decidersAfter(s *correlate.Stanza) []*correlate.Stanza {
 	const few = 16
-	later := h.deciders[sort.Search(len(h.deciders), func(i int) bool { return h.deciders[i].Index > s.Index }):]
+	later := x.deciders[sort.Search(len(x.deciders), func(i int) bool { return x.deciders[i].Index > s.Index }):]
 	return later[:min(len(later), few)]
 }
 
 func (t *Timeline) findLastToAnswerer() {
 	for _, s := range t.Call.Stanzas {
 		if s.Dir == decode.Sent && s.Node.Tag == "call" && t.Reaches(s, t.Accept.Peer) {
-			t.later.lastToAnswerer = s.Index
+			t.index.lastToAnswerer = s.Index
 		}
 	}
 }
