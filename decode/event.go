@@ -2,39 +2,6 @@ package decode
 
 import "github.com/calltrace/calltrace/decode/internal/event"
 
-type (
-	// An Event is one fact from an input. Its Kind says which other fields are set.
-	Event = event.Event
-	// Kind says what an Event is.
-	Kind = event.Kind
-	// Direction is seen from the client under test.
-	Direction = event.Direction
-	// A Location is a frame of a capture, numbered as Wireshark does, or a line of a log.
-	Location = event.Location
-	// A Node is one element of a stanza. Its methods accept a nil receiver.
-	Node = event.Node
-	// A Conn is one signalling connection of one client.
-	Conn = event.Conn
-	// A Flow is the traffic between one socket of the client and one relay or peer.
-	Flow = event.Flow
-	// A Packet is one datagram or data-channel message on a Flow.
-	Packet = event.Packet
-	// An Announcement is one stream that an Allocate declares: its Stream, its Kind and its SSRC.
-	Announcement = event.Announcement
-	// Check is the verdict on an SRTP tag or on STUN's MESSAGE-INTEGRITY.
-	Check = event.Check
-	// A Mistake is a known wrong way to derive a key or an SSRC.
-	Mistake = event.Mistake
-	// Blind is a set of things that a source cannot show.
-	Blind = event.Blind
-	// An Omission is what a call's verdict takes from the other calls of its trace.
-	Omission = event.Omission
-	// Input describes one input of a trace.
-	Input = event.Input
-	// A Note says what could not be read or what was assumed, and what to do about it.
-	Note = event.Note
-)
-
 // The kinds of Event.
 const (
 	Tick    = event.Tick    // the input at At has reached Time
@@ -106,13 +73,18 @@ const (
 const (
 	Sealed      = event.Sealed // application data that could not be decrypted
 	ClientHello = event.ClientHello
+	Handshake   = event.Handshake
 	Finished    = event.Finished
 	Alert       = event.Alert
 	Resent      = event.Resent // SCTP chunks that were sent before
 )
 
-// The kinds of Note that are problems with an input. The others say what it does not show.
+// The kinds of Note. The first two are problems with an input, and the others say what it does not show.
 const (
-	Damage     = event.Damage     // malformed, cut short or past a limit; the rest was read
-	Unreadable = event.Unreadable // nothing of the input could be used
+	Damage           = event.Damage           // malformed, cut short or past a limit; the rest was read
+	Unreadable       = event.Unreadable       // nothing of the input could be used
+	LockedSignalling = event.LockedSignalling // a connection's key is missing or wrong
+	LockedMedia      = event.LockedMedia      // a data channel's key is missing or wrong
+	Advice           = event.Advice           // anything else that hides evidence: a snap length, a log level
+	Assumption       = event.Assumption       // a date, time zone or clock offset that was worked out from the data
 )

@@ -43,6 +43,8 @@ func RelayBlocks(stanza *Node) []*Node {
 }
 
 // Fingerprint is the same for one stanza in a log and in a capture, whatever each hides of its content.
+//
+// Deprecated: plumbing between calltrace's own packages.
 func Fingerprint(dir Direction, stanza *Node) string {
 	peer := stanza.Attr("from")
 	if dir == Sent {

@@ -2,6 +2,8 @@ package decode
 
 // PassedLimit adds a Damage note for a consumer of the events, which had to leave something out.
 // Each text is noted once.
+//
+// Deprecated: plumbing between calltrace's own packages.
 func (t *Trace) PassedLimit(at Location, text string) {
 	if t.passed[text] {
 		return

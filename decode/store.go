@@ -11,6 +11,8 @@ type TraceWriter struct{ w *stored.Writer }
 
 // NewTraceWriter starts a stored trace. keyedCalls are the call-ids whose key was known, and notes
 // say what the original inputs did not show.
+//
+// Deprecated: plumbing between calltrace's own packages.
 func NewTraceWriter(w io.Writer, mask Mask, keyedCalls []string, notes []Note) *TraceWriter {
 	return &TraceWriter{stored.NewWriter(w, orBare(mask), storedNode, keyedCalls, notes)}
 }

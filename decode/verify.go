@@ -12,11 +12,10 @@ func SSRC(callID, participantID string, slot int) uint32 {
 	return srtp.SSRC(callID, participantID, slot)
 }
 
-// MediaKeys verify the SRTP and SRTCP tags of one sender.
-type MediaKeys = srtp.Keys
-
 // NewMediaKeys derives a sender's keys from the call key. With WarpAuthKey it makes that mistake
 // on purpose, so that a client which made it can be recognised.
+//
+// Deprecated: plumbing between calltrace's own packages. Calls carry the verdicts.
 func NewMediaKeys(callKey []byte, participantID string, mistake Mistake) *MediaKeys {
 	if mistake == WarpAuthKey {
 		return srtp.NewWarpKeys(callKey, participantID)
@@ -25,10 +24,14 @@ func NewMediaKeys(callKey []byte, participantID string, mistake Mistake) *MediaK
 }
 
 // HopKeys derives the hop-by-hop keys from the content of <hbh_key>.
+//
+// Deprecated: plumbing between calltrace's own packages. Calls carry the verdicts.
 func HopKeys(hbhKey []byte) []*MediaKeys { return srtp.HopKeys(hbhKey) }
 
 // CheckIntegrity verifies a STUN message under the content of <key>. The key is that base64 text
 // itself; a message that verifies under its decoding is Bad, with DecodedRelayKey.
+//
+// Deprecated: plumbing between calltrace's own packages. Calls carry the verdicts.
 func CheckIntegrity(message, relayKey []byte) Check {
 	check := Check{Result: stun.CheckIntegrity(message, relayKey)}
 	if check.Result == Bad {

@@ -10,7 +10,6 @@ import (
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render/internal/model"
 	"github.com/calltrace/calltrace/render/internal/redact"
-	"github.com/calltrace/calltrace/render/internal/survey"
 	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -139,11 +138,15 @@ func (r *Report) Finish(inputs []decode.Input, notes []decode.Note) error {
 }
 
 // Printable escapes text from a trace so that it cannot control a terminal.
+//
+// Deprecated: plumbing between calltrace's own packages.
 func Printable(text string) string { return model.Printable(text) }
 
 // RedactError replaces the identities in an error about an input, as Options.Redact does in a note.
+//
+// Deprecated: plumbing between calltrace's own packages.
 func RedactError(err error) error {
-	if errors.As(err, new(survey.ChoiceError)) {
+	if errors.As(err, new(rules.ChoiceError)) {
 		return err
 	}
 	redactor := redact.New()

@@ -2,33 +2,29 @@ package render
 
 import (
 	"context"
-	"slices"
+	"errors"
+	"strings"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
-	"github.com/calltrace/calltrace/render/internal/survey"
+	"github.com/calltrace/calltrace/rules"
 )
 
-// SelectCalls returns a test for the calls that a selector names, as in Dissect and Extract: the
-// start of a call-id, or a call's number as in "#2". Finding a number takes a reading of the trace,
-// so it fails for a pipe. With an error comes a test that no call passes.
+// SelectCalls returns a test for the calls that a selector names: the start of a call-id, or a
+// call's number as in "#2". With an error comes a test that no call passes.
+//
+// Deprecated: set the Call of rules.AnalyzeOptions.
 func SelectCalls(ctx context.Context, paths []string, input decode.Options, selector string) (func(*correlate.Call) bool, error) {
-	if !survey.IsNumber(selector) {
-		return func(call *correlate.Call) bool { return survey.HasPrefix(call.ID, selector) }, nil
+	if !strings.HasPrefix(selector, "#") {
+		return func(call *correlate.Call) bool {
+			return strings.HasPrefix(strings.ToUpper(call.ID), strings.ToUpper(selector))
+		}, nil
 	}
-	none := func(*correlate.Call) bool { return false }
-	if !survey.Rereadable(slices.Concat(paths, input.KeyLogs)...) {
-		return none, survey.ErrUnnumbered
+	analysis, err := rules.Analyze(ctx, paths, rules.AnalyzeOptions{Input: input, Call: selector})
+	if len(analysis.Calls) > 0 || errors.Is(err, rules.ErrUnreadable) || ctx.Err() != nil {
+		err = nil // the caller's own reading says what is wrong with the inputs
 	}
-	trace := decode.Open(ctx, paths, input)
-	defer trace.Close()
-	taken := survey.Take(trace, func(*correlate.Call, *survey.Call) {})
-	if len(trace.Inputs()) == 0 || ctx.Err() != nil {
-		return none, nil // the next reading says why
-	}
-	calls, err := taken.Matching(selector)
-	if err != nil {
-		return none, err
-	}
-	return calls[0].Is, nil
+	return func(call *correlate.Call) bool {
+		return len(analysis.Calls) > 0 && !call.Stray && call.Order == analysis.Calls[0].Call.Order
+	}, err
 }

@@ -2,34 +2,57 @@ package rules_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
-	"github.com/calltrace/calltrace/correlate"
-	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/rules"
-	"github.com/calltrace/calltrace/timeline"
 )
 
 // A client's own Go test can assert that the trace of its test call has no errors.
-// In a test, each fmt.Println is a t.Error.
-func Example() {
-	trace := decode.Open(context.Background(), []string{"../samples/never-rings.pcapng"}, decode.Options{})
-	defer trace.Close()
-
-	calls := 0
-	for call := range correlate.Calls(trace, correlate.Options{}) {
-		calls++
-		for _, finding := range rules.Check(timeline.Build(call), rules.Options{}).Findings {
-			if finding.Severity == rules.Error {
-				fmt.Println(finding.Rule+":", finding.Message)
-			}
-		}
+func ExampleAnalyze() {
+	analysis, err := rules.Analyze(context.Background(), []string{"../samples/never-rings.pcapng"}, rules.AnalyzeOptions{})
+	if err != nil {
+		fmt.Println(err)
 	}
-	// A trace that could not be read has no errors either.
-	if err := trace.Err(); err != nil || calls == 0 {
-		fmt.Println("no call was checked:", err, trace.Notes())
+	for _, finding := range analysis.Errors() {
+		fmt.Println(finding)
 	}
 	// Output:
-	// child-order: This client's <offer> has <capability> before <net>, which is the wrong order.
-	// stanza-refused: The server refused this client's <offer> with error 439 (malformed offer).
+	// error[child-order]: This client's <offer> has <capability> before <net>, which is the wrong order.
+	// error[stanza-refused]: The server refused this client's <offer> with error 439 (malformed offer).
+}
+
+// A log beside a capture gives it stanzas, and each call with an error has one diagnosis.
+func ExampleAnalyze_diagnosis() {
+	analysis, _ := rules.Analyze(context.Background(), []string{"../samples/unkeyed.pcap", "../samples/unkeyed.log"}, rules.AnalyzeOptions{})
+	for _, call := range analysis.Calls {
+		fmt.Println(call.Outcome, call.Diagnosis.Rule, call.Diagnosis.Basis)
+	}
+	// Output: answered one-way-media symptom
+}
+
+// With Each, no call is kept, so a trace can be of any size.
+func ExampleAnalyze_streaming() {
+	_, err := rules.Analyze(context.Background(), []string{"../samples/builds/v1"}, rules.AnalyzeOptions{
+		Call: "#1",
+		Each: func(call rules.Judged) error {
+			fmt.Println(call.Outcome, len(call.Findings))
+			return nil
+		},
+	})
+	fmt.Println(err)
+	// Output:
+	// answered 0
+	// <nil>
+}
+
+// A trace that shows no call has no errors either, so that is an error of its own.
+func ExampleAnalyze_nothingChecked() {
+	_, err := rules.Analyze(context.Background(), []string{"../samples/healthy.pcapng"}, rules.AnalyzeOptions{Call: "FFFF"})
+	fmt.Println(errors.Is(err, rules.ErrNoCall))
+	_, err = rules.Analyze(context.Background(), []string{"no-such.log"}, rules.AnalyzeOptions{})
+	fmt.Println(errors.Is(err, rules.ErrUnreadable))
+	// Output:
+	// true
+	// true
 }

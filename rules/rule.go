@@ -159,6 +159,9 @@ type Finding struct {
 	unproven bool
 }
 
+// String gives the finding in one line, as "error[ack-missing]: This client never acked…".
+func (f Finding) String() string { return f.Severity.String() + "[" + f.Rule + "]: " + f.Message }
+
 // Evidence is one place in the trace that shows a finding.
 type Evidence struct {
 	correlate.Mark

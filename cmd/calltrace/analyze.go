@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/calltrace/calltrace/cmd/calltrace/internal/progress"
-	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
 	"github.com/calltrace/calltrace/rules"
@@ -105,78 +105,80 @@ func (f *analyzeFlags) run(cmd *cobra.Command, paths []string) (err error) {
 
 // judged is how the calls of a trace came out.
 type judged struct {
+	*rules.Analysis
 	calls   int
 	failing bool
+	// unreadable is true if nothing of some input could be read, and noCall says why no call was judged, or is nil.
+	unreadable bool
+	noCall     error
 }
 
-// judge hands the verdict on each selected call to a report.
-func (a *analysis) judge(trace *decode.Trace, opts correlate.Options, selected func(*correlate.Call) bool, add func(*timeline.Timeline, rules.Verdict) error) (judged, error) {
-	calls := 0
+// judge hands the verdict on each selected call to a report. What is wrong with the trace is no error
+// here, and nor is an interrupt: the report tells of those.
+func (a *analysis) judge(ctx context.Context, paths []string, opts rules.AnalyzeOptions, add func(*timeline.Timeline, rules.Verdict) error) (judged, error) {
+	var result judged
 	failing := map[int]bool{}
-	for call := range correlate.Calls(trace, opts) {
-		if !selected(call) {
-			continue
+	opts.Options, opts.Call = a.rules, a.call
+	opts.Each = func(call rules.Judged) error {
+		if !call.Call.Stray {
+			result.calls++
 		}
-		if !call.Stray {
-			calls++
-		}
-		t := timeline.Build(call)
-		verdict := rules.Check(t, a.rules)
 		// Of a live call that is judged twice, the later verdict counts.
-		delete(failing, call.Order)
-		if slices.ContainsFunc(verdict.Findings, func(f rules.Finding) bool { return f.Severity >= a.threshold }) {
-			failing[call.Order] = true
+		delete(failing, call.Call.Order)
+		if slices.ContainsFunc(call.Findings, func(f rules.Finding) bool { return f.Severity >= a.threshold }) {
+			failing[call.Call.Order] = true
 		}
-		if err := add(t, verdict); err != nil {
-			return judged{}, err
-		}
+		return add(call.Timeline, call.Verdict)
 	}
-	return judged{calls, len(failing) > 0}, nil
+	var err error
+	result.Analysis, err = rules.Analyze(ctx, paths, opts)
+	result.failing = len(failing) > 0
+	result.unreadable = slices.ContainsFunc(result.Notes, func(note decode.Note) bool { return note.Kind == decode.Unreadable })
+	if errors.Is(err, rules.ErrNoCall) {
+		result.noCall = err
+	}
+	if result.noCall != nil || errors.Is(err, rules.ErrUnreadable) || errors.Is(err, ctx.Err()) {
+		return result, nil
+	}
+	return result, err
 }
 
 func (a *analysis) oneTrace(ctx context.Context, paths []string) error {
 	bar := progress.Start(os.Stderr, progress.Bytes)
 	defer bar.Stop()
-	// The format is checked before Open, which may wait on a pipe.
+	// The format is checked before the trace is opened, which may wait on a pipe.
 	report, err := render.NewReport(bar.Around(os.Stdout), a.report)
 	if err != nil {
 		return err
 	}
 	report.SetInput(paths[0])
-	selected, err := render.SelectCalls(ctx, paths, a.input, a.call)
-	if err != nil {
-		return err
-	}
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	a.input.Progress = bar.Set
-	trace := decode.Open(ctx, paths, a.input)
-	defer trace.Close()
-
-	watch := &watcher{trace: trace, report: report, bar: bar, giveUp: giveUp, said: map[string]bool{}}
-	result, err := a.judge(trace, watch.options(), selected, report.Add)
+	watch := &watcher{report: report, bar: bar, giveUp: giveUp, said: map[string]bool{}}
+	result, err := a.judge(ctx, paths, rules.AnalyzeOptions{Input: a.input, Live: true, Opened: watch.opened}, report.Add)
 	bar.Stop()
 	if err = errors.Join(err, watch.err); err != nil {
 		return err
 	}
 	watch.sayNotes(isProblem)
 	interrupted := ctx.Err() != nil
-	switch unread := len(trace.Inputs()) == 0; {
-	case unread && trace.Err() != nil:
+	switch unread := len(result.Inputs) == 0; {
+	case unread && result.unreadable:
 		return exitTrouble
 	case unread && interrupted:
 		return errors.New("interrupted before a packet or a line of a known log was read")
 	case a.call != "" && result.calls == 0:
-		return a.noSuchCall()
+		return cmp.Or(result.noCall, a.noSuchCall())
 	}
-	if err := report.Finish(trace.Inputs(), trace.Notes()); err != nil {
+	if err := report.Finish(result.Inputs, result.Notes); err != nil {
 		return err
 	}
 	watch.say(report.Omitted()...)
 	switch {
-	case interrupted && !trace.Live():
+	case interrupted && !watch.trace.Live():
 		return errors.New("interrupted: the report covers only what had been read")
-	case trace.Err() != nil:
+	case result.unreadable:
 		return exitTrouble
 	case result.failing:
 		return exitFindings

@@ -10,17 +10,17 @@ import (
 
 	"github.com/calltrace/calltrace/cmd/calltrace/internal/fleet"
 	"github.com/calltrace/calltrace/cmd/calltrace/internal/progress"
-	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
+	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
 
 // A partResult is one trace of a fleet, analyzed and waiting to be written.
 type partResult struct {
 	judged
-	part                   *render.FleetPart
-	unreadable, passedOver bool
+	part       *render.FleetPart
+	passedOver bool
 	// parted is true for a log that has a capture beside it.
 	parted bool
 	err    error
@@ -106,18 +106,14 @@ func (a *analysis) checkEach(paths []string) error {
 func (a *analysis) part(ctx context.Context, member decode.Entry, part *render.FleetPart) partResult {
 	opts := a.input
 	opts.KeyLogs = slices.Concat(opts.KeyLogs, member.KeyLogs)
-	// A trace without the call is no failure among many.
-	selected, _ := render.SelectCalls(ctx, []string{member.Path}, opts, a.call)
-	trace := decode.Open(ctx, []string{member.Path}, opts)
-	defer trace.Close()
 	result := partResult{part: part}
-	result.judged, result.err = a.judge(trace, correlate.Options{}, selected, part.Add)
-	result.unreadable, result.passedOver = trace.Err() != nil, member.Incidental && len(trace.Inputs()) == 0
-	result.parted = member.Beside != "" && slices.ContainsFunc(trace.Inputs(), func(in decode.Input) bool { return in.Kind == "log" })
+	result.judged, result.err = a.judge(ctx, []string{member.Path}, rules.AnalyzeOptions{Input: opts}, part.Add)
+	result.passedOver = member.Incidental && len(result.Inputs) == 0
+	result.parted = member.Beside != "" && slices.ContainsFunc(result.Inputs, func(in decode.Input) bool { return in.Kind == "log" })
 	if result.err != nil || result.passedOver {
 		part.Skip()
 	} else {
-		result.err = part.Finish(trace.Inputs(), trace.Notes())
+		result.err = part.Finish(result.Inputs, result.Notes)
 	}
 	return result
 }

@@ -22,11 +22,11 @@ type watcher struct {
 	err   error // of writing the report
 }
 
-func (w *watcher) options() correlate.Options {
-	if !w.trace.Live() {
-		return correlate.Options{}
+func (w *watcher) opened(trace *decode.Trace) (func(*decode.Event, *correlate.Call), error) {
+	if w.trace = trace; trace.Live() {
+		return w.observe, nil
 	}
-	return correlate.Options{Live: true, Observe: w.observe}
+	return nil, nil
 }
 
 func (w *watcher) observe(ev *decode.Event, _ *correlate.Call) {

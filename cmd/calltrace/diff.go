@@ -63,7 +63,7 @@ func (f *diffFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if err := f.rules.validate(); err != nil {
 		return err
 	}
-	reader := sideReader{analysis: analysis{rules: f.rules.Options}}
+	reader := sideReader{rules: f.rules.Options}
 	if reader.input, err = f.input.options(cmd); err != nil {
 		return err
 	}

@@ -8,15 +8,16 @@ import (
 	"io"
 	"os"
 
-	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
+	"github.com/calltrace/calltrace/rules"
 )
 
 // A sideReader fills one side of a diff.
 type sideReader struct {
-	analysis
-	side *render.Side
+	input decode.Options
+	rules rules.Options
+	side  *render.Side
 }
 
 func (r sideReader) read(ctx context.Context, path string) error {
@@ -81,11 +82,13 @@ func (r sideReader) folder(ctx context.Context, folder string) error {
 }
 
 func (r sideReader) trace(ctx context.Context, paths ...string) error {
-	trace := decode.Open(ctx, paths, r.input)
-	defer trace.Close()
-	if _, err := r.judge(trace, correlate.Options{}, func(*correlate.Call) bool { return true }, r.side.Add); err != nil {
-		return err
+	analysis, err := rules.Analyze(ctx, paths, rules.AnalyzeOptions{
+		Options: r.rules, Input: r.input,
+		Each: func(call rules.Judged) error { return r.side.Add(call.Timeline, call.Verdict) },
+	})
+	// One of a side's traces may have no call. The side as a whole is checked later.
+	if r.side.EndTrace(analysis.Inputs, analysis.Notes); errors.Is(err, rules.ErrNoCall) {
+		return nil
 	}
-	r.side.EndTrace(trace.Inputs(), trace.Notes())
-	return trace.Err()
+	return err
 }

@@ -31,7 +31,7 @@ func diffPaths(t *testing.T, before, after string, keyLogs ...string) []string {
 		t.Fatal(err)
 	}
 	for side, path := range map[*render.Side]string{&diff.Old: before, &diff.New: after} {
-		if err := (sideReader{analysis{input: decode.Options{KeyLogs: keyLogs}}, side}).read(t.Context(), path); err != nil {
+		if err := (sideReader{input: decode.Options{KeyLogs: keyLogs}, side: side}).read(t.Context(), path); err != nil {
 			t.Fatal(err)
 		}
 	}

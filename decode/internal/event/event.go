@@ -104,7 +104,7 @@ type Event struct {
 	Omission *Omission
 }
 
-// An Omission is what a call's verdict takes from the other calls of its trace.
+// An Omission holds the facts about calls left out of an extract that the rules still need.
 type Omission struct {
 	// Packets is true when the capture held packets of some call.
 	Packets bool

@@ -8,12 +8,14 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/survey"
+	"github.com/calltrace/calltrace/rules"
 )
 
 // Options are the choices of a dissection. The zero value prints one line for each event.
@@ -75,61 +77,60 @@ func Write(ctx context.Context, w io.Writer, paths []string, opts Options) ([]de
 		d.redactor = redact.New()
 		d.mask = d.redactor
 	}
-	if survey.Rereadable(slices.Concat(paths, opts.Input.KeyLogs)...) {
+	if decode.Rereadable(slices.Concat(paths, opts.Input.KeyLogs)...) {
 		if notes, err := d.lookAhead(ctx, paths); err != nil || d.survey == nil {
 			return notes, err
 		}
-	} else if survey.IsNumber(opts.Call) {
-		return nil, survey.ErrUnnumbered
+	} else if strings.HasPrefix(opts.Call, "#") {
+		// The driver refuses that before it reads anything.
+		_, err := rules.Analyze(ctx, paths, rules.AnalyzeOptions{Input: opts.Input, Call: opts.Call})
+		return nil, err
 	}
 	return d.run(ctx, paths)
 }
 
 // lookAhead leaves the survey nil when there is nothing to print.
 func (d *dissector) lookAhead(ctx context.Context, paths []string) ([]decode.Note, error) {
-	trace := decode.Open(ctx, paths, d.Input)
-	defer trace.Close()
-	taken := survey.Take(trace, func(call *correlate.Call, _ *survey.Call) {
+	opts := rules.AnalyzeOptions{Input: d.Input, Each: func(call rules.Judged) error {
 		if d.redactor != nil {
-			d.redactor.Learn(call)
+			d.redactor.Learn(call.Call)
 		}
-	})
-	if len(trace.Inputs()) == 0 || ctx.Err() != nil {
-		return d.notes(trace), nil
+		return nil
+	}}
+	taken := survey.Take(&opts)
+	analysis, _ := rules.Analyze(ctx, paths, opts) // what is wrong with the trace is in its notes
+	if taken.Finish(); len(analysis.Inputs) == 0 || ctx.Err() != nil {
+		return d.notes(analysis), nil
 	}
 	if d.Call != "" {
-		calls, err := taken.Matching(d.Call)
+		calls, err := analysis.Listing.Matching(d.Call)
 		if err != nil {
-			return d.notes(trace), err
+			return d.notes(analysis), err
 		}
-		for _, c := range calls {
+		for _, c := range taken.Find(calls) {
 			d.calls[c] = true
 		}
 	}
-	d.survey, d.manyInputs, d.matched = taken, len(trace.Inputs()) > 1, true
+	d.survey, d.manyInputs, d.matched = taken, len(analysis.Inputs) > 1, true
 	return nil, nil
 }
 
 func (d *dissector) run(ctx context.Context, paths []string) ([]decode.Note, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	trace := decode.Open(ctx, paths, d.Input)
-	defer trace.Close()
-	observe := func(ev *decode.Event, call *correlate.Call) {
-		d.observe(ev, call)
-		// Flushing at each tick is also how a reader that has gone away is noticed.
-		if (trace.Live() || ev.Kind == decode.Tick) && d.w.Flush() != nil {
-			stop()
+	notes := d.notes(survey.Replay(ctx, paths, d.Input, func(trace *decode.Trace) func(*decode.Event, *correlate.Call) {
+		return func(ev *decode.Event, call *correlate.Call) {
+			d.observe(ev, call)
+			// Flushing at each tick is also how a reader that has gone away is noticed.
+			if (trace.Live() || ev.Kind == decode.Tick) && d.w.Flush() != nil {
+				stop()
+			}
 		}
-	}
-	for range correlate.Calls(trace, correlate.Options{Observe: observe}) {
-		continue // calls are only needed for what they say of their events
-	}
-	notes := d.notes(trace)
+	}))
 	switch err := d.w.Flush(); {
 	case err != nil:
 		return nil, err
-	case trace.Err() != nil:
+	case slices.ContainsFunc(notes, func(note decode.Note) bool { return note.Kind == decode.Unreadable }):
 	case d.Call != "" && !d.matched:
 		return notes, fmt.Errorf("no call in the trace has a call-id that starts with %q", d.Call)
 	case d.printed == 0 && d.filter.any():
@@ -140,8 +141,8 @@ func (d *dissector) run(ctx context.Context, paths []string) ([]decode.Note, err
 	return notes, nil
 }
 
-func (d *dissector) notes(trace *decode.Trace) []decode.Note {
-	notes := trace.Notes()
+func (d *dissector) notes(analysis *rules.Analysis) []decode.Note {
+	notes := analysis.Notes
 	if d.mask != nil {
 		for i := range notes {
 			notes[i] = d.mask.Note(notes[i])
@@ -166,8 +167,8 @@ func (d *dissector) place(ev *decode.Event, observed *correlate.Call) (call *sur
 		_, call = d.survey.Place(&d.reading, ev, observed)
 		selected = d.calls[call]
 	} else if observed != nil {
-		call = &survey.Call{ID: observed.ID}
-		selected = survey.HasPrefix(call.ID, d.Call)
+		call = &survey.Call{Listed: rules.Listed{ID: observed.ID}}
+		selected = strings.HasPrefix(strings.ToUpper(call.ID), strings.ToUpper(d.Call))
 	}
 	switch ev.Kind {
 	case decode.Stanza:

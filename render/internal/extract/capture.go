@@ -50,7 +50,7 @@ func (j *job) writeCapture(ctx context.Context, output string) error {
 // rewriteWithSpan marks how long the capture ran. That nothing came after a packet is evidence
 // only if someone was still listening, which the call's own frames may not show.
 func (j *job) rewriteWithSpan(ctx context.Context, file *os.File, excerpt decode.Excerpt) error {
-	excerpt.From, excerpt.To = j.calls[0].CaptureStart, j.calls[len(j.calls)-1].CaptureEnd
+	excerpt.From, excerpt.To = j.calls[0].Call.CaptureStart, j.calls[len(j.calls)-1].Call.CaptureEnd
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
@@ -116,22 +116,22 @@ func (j *job) warnOfKeys(tracks []*survey.Track) {
 }
 
 // comments puts each finding on the frames that show its fault, and the verdict on the file.
-func comments(calls []*correlate.Call) map[decode.Location][]string {
+func comments(calls []rules.Judged) map[decode.Location][]string {
 	placed := map[decode.Location][]string{}
 	add := func(at decode.Location, comment string) {
 		if comment = model.Printable(comment); !slices.Contains(placed[at], comment) {
 			placed[at] = append(placed[at], comment)
 		}
 	}
-	for _, call := range calls {
-		t, verdict := judge(call)
-		add(decode.Location{}, strings.TrimSpace("call "+call.ID)+": "+t.Story)
+	for _, verdict := range calls {
+		call := verdict.Call
+		add(decode.Location{}, strings.TrimSpace("call "+call.ID)+": "+verdict.Story)
 		if verdict.Diagnosis != nil {
 			add(decode.Location{}, verdict.Diagnosis.Basis.Lead()+": "+verdict.Diagnosis.Summary)
 		}
 		for _, f := range verdict.Findings {
 			for _, at := range framesOf(f, call) {
-				add(at, fmt.Sprintf("%s[%s]: %s", f.Severity, f.Rule, f.Message))
+				add(at, f.String())
 			}
 		}
 	}

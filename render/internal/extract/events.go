@@ -11,6 +11,7 @@ import (
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render/internal/survey"
+	"github.com/calltrace/calltrace/rules"
 	"github.com/calltrace/calltrace/timeline"
 )
 
@@ -19,7 +20,7 @@ func (j *job) writeEvents(ctx context.Context, output string) error {
 	contents := "no keys, but phone numbers, LIDs and addresses as they are (see --redact)"
 	if j.Redact {
 		for _, call := range j.calls {
-			j.redactor.Learn(call)
+			j.redactor.Learn(call.Call)
 		}
 		mask, contents = j.redactor, "no keys, and stand-ins for identities"
 	}
@@ -42,9 +43,10 @@ func (j *job) writeEvents(ctx context.Context, output string) error {
 	})
 }
 
-func omission(calls []*correlate.Call) *decode.Omission {
+func omission(calls []rules.Judged) *decode.Omission {
 	omitted := &decode.Omission{}
-	for _, call := range calls {
+	for _, judged := range calls {
+		call := judged.Call
 		omitted.Packets = omitted.Packets || call.CaptureHasCalls
 		if call.Media == nil {
 			continue
@@ -62,8 +64,6 @@ func omission(calls []*correlate.Call) *decode.Omission {
 func (j *job) replay(ctx context.Context, w *decode.TraceWriter) (own int) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	trace := decode.Open(ctx, j.paths, j.Input)
-	defer trace.Close()
 	used := map[*survey.Track]bool{}
 	for _, track := range j.survey.Tracks {
 		used[track] = track.Conn != nil && track.Carries(j.chosen)
@@ -84,9 +84,7 @@ func (j *job) replay(ctx context.Context, w *decode.TraceWriter) (own int) {
 			b.add(*ev, slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return c.First <= b.serial && b.serial <= c.Last }))
 		}
 	}
-	for range correlate.Calls(trace, correlate.Options{Observe: observe}) {
-		continue // the calls are known already
-	}
+	survey.Replay(ctx, j.paths, j.Input, func(*decode.Trace) func(*decode.Event, *correlate.Call) { return observe })
 	return own
 }
 

@@ -3,6 +3,7 @@
 package extract
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +16,6 @@ import (
 	"github.com/calltrace/calltrace/render/internal/redact"
 	"github.com/calltrace/calltrace/render/internal/survey"
 	"github.com/calltrace/calltrace/rules"
-	"github.com/calltrace/calltrace/timeline"
 )
 
 // maxKept is how many calls are kept while it is not known which is wanted. Past it, the trace is read once more.
@@ -48,7 +48,7 @@ type job struct {
 	survey *survey.Survey
 	// chosen and calls are the same calls, as the survey and as the rules see them.
 	chosen []*survey.Call
-	calls  []*correlate.Call
+	calls  []rules.Judged
 	// redactor is nil unless Redact is set.
 	redactor *redact.Redactor
 }
@@ -96,46 +96,60 @@ func (j *job) run(ctx context.Context, output string) error {
 	case extension != ".jsonl":
 		return fmt.Errorf("%s: the name of the output must end in .pcapng (packets and their keys) or .jsonl (decoded events, no secrets)", output)
 	}
-	if !survey.Rereadable(slices.Concat(j.paths, j.Input.KeyLogs)...) {
+	if !decode.Rereadable(slices.Concat(j.paths, j.Input.KeyLogs)...) {
 		return errors.New("extract reads its inputs more than once, so it cannot read standard input or a pipe; save that to a file first")
 	}
-	j.trace = decode.Open(ctx, j.paths, j.Input)
-	defer j.trace.Close()
-	if j.trace.Reads(output) {
-		return fmt.Errorf("%s is one of the inputs, and is not overwritten", output)
+	kept := map[int]rules.Judged{}
+	opts := rules.AnalyzeOptions{
+		Input: j.Input,
+		Opened: func(trace *decode.Trace) (func(*decode.Event, *correlate.Call), error) {
+			if j.trace = trace; trace.Reads(output) {
+				return nil, fmt.Errorf("%s is one of the inputs, and is not overwritten", output)
+			}
+			return nil, nil
+		},
+		Each: func(call rules.Judged) error {
+			if len(kept) < maxKept {
+				kept[call.Call.Order] = call
+			}
+			return nil
+		},
+		Read: func(_ *decode.Trace, listing rules.Listing) error {
+			if err := j.choose(ctx, listing, kept); err != nil {
+				return err
+			}
+			return write(ctx, output)
+		},
 	}
-	if err := j.choose(ctx); err != nil {
-		return err
+	j.survey = survey.Take(&opts)
+	analysis, err := rules.Analyze(ctx, j.paths, opts)
+	if errors.Is(err, rules.ErrNoCall) {
+		_, err = analysis.Listing.One(j.Call)
 	}
-	return write(ctx, output)
+	return err
 }
 
-func (j *job) choose(ctx context.Context) (err error) {
-	kept := map[int]*correlate.Call{}
-	j.survey = survey.Take(j.trace, func(call *correlate.Call, _ *survey.Call) {
-		if len(kept) < maxKept && (survey.IsNumber(j.Call) || survey.HasPrefix(call.ID, j.Call)) {
-			kept[call.Order] = call
-		}
-	})
-	if err := errors.Join(ctx.Err(), j.trace.Err()); err != nil {
+// choose finds the wanted calls among those that were kept, or else by another reading.
+func (j *job) choose(ctx context.Context, listing rules.Listing, kept map[int]rules.Judged) error {
+	wanted, err := listing.One(j.Call)
+	if err != nil {
 		return err
 	}
-	if j.chosen, err = j.survey.One(j.Call); err != nil {
-		return err
-	}
-	if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return kept[c.Order] == nil }) {
-		again := decode.Open(ctx, j.paths, j.Input)
-		defer again.Close()
-		for call := range correlate.Calls(again, correlate.Options{}) {
-			if slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return c.Order == call.Order }) {
-				kept[call.Order] = call
+	j.survey.Finish()
+	j.chosen = j.survey.Find(wanted)
+	missing := func(c rules.Listed) bool { return kept[c.Order].Timeline == nil }
+	if slices.ContainsFunc(wanted, missing) {
+		_, err = rules.Analyze(ctx, j.paths, rules.AnalyzeOptions{Input: j.Input, Call: wanted[0].ID, Each: func(call rules.Judged) error {
+			if slices.ContainsFunc(wanted, func(c rules.Listed) bool { return c.Order == call.Call.Order }) {
+				kept[call.Call.Order] = call
 			}
-		}
+			return nil
+		}})
 	}
-	for _, c := range j.chosen {
-		if kept[c.Order] == nil {
-			return errors.New("the inputs changed while they were read")
-		}
+	if slices.ContainsFunc(wanted, missing) {
+		return cmp.Or(err, errors.New("the inputs changed while they were read"))
+	}
+	for _, c := range wanted {
 		j.calls = append(j.calls, kept[c.Order])
 	}
 	return nil
@@ -152,25 +166,19 @@ func (j *job) subject() string {
 	return "call " + j.chosen[0].ID
 }
 
-func judge(call *correlate.Call) (*timeline.Timeline, rules.Verdict) {
-	t := timeline.Build(call)
-	return t, rules.Check(t, rules.Options{})
-}
-
 // gist is the outcome and the findings of calls, in words.
-func gist(calls []*correlate.Call) string {
+func gist(calls []rules.Judged) string {
 	var gists []string
 	for _, call := range calls {
-		t, verdict := judge(call)
 		var findings []string
-		for _, f := range verdict.Findings {
+		for _, f := range call.Findings {
 			findings = append(findings, fmt.Sprintf("%s[%s]", f.Severity, f.Rule))
 		}
 		slices.Sort(findings)
 		if len(findings) == 0 {
 			findings = []string{"no finding"}
 		}
-		gists = append(gists, string(t.Outcome)+" with "+strings.Join(findings, ", "))
+		gists = append(gists, string(call.Outcome)+" with "+strings.Join(findings, ", "))
 	}
 	if len(gists) == 0 {
 		return "no such call"
@@ -180,15 +188,8 @@ func gist(calls []*correlate.Call) string {
 
 // difference analyzes a file as its recipient would, and says how the verdict differs, or returns "".
 func (j *job) difference(ctx context.Context, path string) string {
-	trace := decode.Open(ctx, []string{path}, decode.Options{})
-	defer trace.Close()
-	var calls []*correlate.Call
-	for call := range correlate.Calls(trace, correlate.Options{}) {
-		if call.ID == j.chosen[0].ID && !call.Stray {
-			calls = append(calls, call)
-		}
-	}
-	slices.SortFunc(calls, func(a, b *correlate.Call) int { return a.Order - b.Order })
+	analysis, _ := rules.Analyze(ctx, []string{path}, rules.AnalyzeOptions{}) // a failure shows as "no such call"
+	calls := slices.DeleteFunc(analysis.Calls, func(call rules.Judged) bool { return call.Call.ID != j.chosen[0].ID })
 	if got, want := gist(calls), gist(j.calls); got != want {
 		return fmt.Sprintf("read alone, the file gives %s, where the whole trace gives %s", got, want)
 	}

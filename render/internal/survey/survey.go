@@ -5,27 +5,24 @@ package survey
 
 import (
 	"cmp"
-	"os"
+	"context"
 	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/rules"
 )
 
 // A Call is what is remembered of a call.
 type Call struct {
-	ID string
-	// Number is its place in the table that analyze prints, or 0 for the holder of stray stanzas.
-	Number int
-	// Order is that of the correlate.Call, in any reading of the trace.
-	Order int
+	// Listed has the number 0 for the holder of stray stanzas.
+	rules.Listed
 	// First and Last are the serial numbers, from 1, of its first event and of the one that closed it.
 	First, Last int
 	// Closed is the trace's time when it was closed, or zero if the trace ended first.
 	Closed time.Time
 
-	stray bool
 	// media is one of the flows that the call was judged by.
 	media *decode.Flow
 }
@@ -54,62 +51,75 @@ type Survey struct {
 	// Calls are in the order of their numbers.
 	Calls  []*Call
 	Tracks []*Track
+
+	reading Reading
+	now     time.Time
+	// open holds the calls that have events and are not over, and closing those that ended since the last event.
+	open    map[*correlate.Call]*Call
+	closing []*Call
 }
 
-// Rereadable reports whether files can be read twice, which standard input and pipes cannot.
-func Rereadable(paths ...string) bool {
-	return !slices.ContainsFunc(paths, func(path string) bool {
-		info, err := os.Stat(path)
-		return path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir()
-	})
+// Take has an analysis fill a survey as it runs, beside what its own Opened and Each do. The survey
+// is whole after Finish.
+func Take(opts *rules.AnalyzeOptions) *Survey {
+	s := &Survey{open: map[*correlate.Call]*Call{}}
+	opened, each := opts.Opened, opts.Each
+	opts.Opened = func(trace *decode.Trace) (_ func(*decode.Event, *correlate.Call), err error) {
+		if opened != nil {
+			_, err = opened(trace)
+		}
+		return s.observe, err
+	}
+	opts.Each = func(call rules.Judged) error {
+		s.close(call.Call)
+		return each(call)
+	}
+	return s
 }
 
-// Take reads a trace to its end, and shows visit each call once it is over.
-func Take(trace *decode.Trace, visit func(*correlate.Call, *Call)) *Survey {
-	s := &Survey{}
-	var reading Reading
-	var now time.Time
-	open := map[*correlate.Call]*Call{}
-	entry := func(call *correlate.Call) *Call {
-		if open[call] == nil {
-			open[call] = &Call{}
-		}
-		return open[call]
+func (s *Survey) entry(call *correlate.Call) *Call {
+	if s.open[call] == nil {
+		s.open[call] = &Call{}
 	}
-	var closing []*Call
-	observe := func(ev *decode.Event, call *correlate.Call) {
-		now = cmp.Or(ev.Time, now)
-		for _, c := range closing {
-			c.Closed = now
-		}
-		closing = nil
-		index := reading.advance(ev)
-		if index < 0 {
-			return
-		}
-		if index == len(s.Tracks) {
-			key := carrierOf(ev)
-			s.Tracks = append(s.Tracks, &Track{Conn: key.conn, Flow: key.flow, Start: ev.Time})
-		}
-		if s.Tracks[index].End = ev.Time; call != nil {
-			s.Tracks[index].add(entry(call), reading.Serial, ev.Time)
+	return s.open[call]
+}
+
+func (s *Survey) observe(ev *decode.Event, call *correlate.Call) {
+	s.now = cmp.Or(ev.Time, s.now)
+	for _, c := range s.closing {
+		c.Closed = s.now
+	}
+	s.closing = nil
+	index := s.reading.advance(ev)
+	if index < 0 {
+		return
+	}
+	if index == len(s.Tracks) {
+		key := carrierOf(ev)
+		s.Tracks = append(s.Tracks, &Track{Conn: key.conn, Flow: key.flow, Start: ev.Time})
+	}
+	if s.Tracks[index].End = ev.Time; call != nil {
+		s.Tracks[index].add(s.entry(call), s.reading.Serial, ev.Time)
+	}
+}
+
+func (s *Survey) close(call *correlate.Call) {
+	c := s.entry(call)
+	delete(s.open, call)
+	c.ID, c.Order, c.Last = call.ID, call.Order, s.reading.Serial+1
+	if call.Media != nil {
+		for _, path := range call.Media.Paths {
+			track := s.Tracks[s.reading.tracks[carrier{flow: path.Flow}]]
+			track.claims, c.media = append(track.claims, c), path.Flow
 		}
 	}
-	for call := range correlate.Calls(trace, correlate.Options{Observe: observe}) {
-		c := entry(call)
-		delete(open, call)
-		c.ID, c.Order, c.stray, c.Last = call.ID, call.Order, call.Stray, reading.Serial+1
-		if call.Media != nil {
-			for _, path := range call.Media.Paths {
-				track := s.Tracks[reading.tracks[carrier{flow: path.Flow}]]
-				track.claims, c.media = append(track.claims, c), path.Flow
-			}
-		}
-		if closing = append(closing, c); !c.stray {
-			s.Calls = append(s.Calls, c)
-		}
-		visit(call, c)
+	if s.closing = append(s.closing, c); !call.Stray {
+		s.Calls = append(s.Calls, c)
 	}
+}
+
+// Finish numbers the calls, and settles whose each event is.
+func (s *Survey) Finish() {
 	slices.SortFunc(s.Calls, func(a, b *Call) int { return cmp.Compare(a.Order, b.Order) })
 	for i, c := range s.Calls {
 		c.Number = i + 1
@@ -117,7 +127,26 @@ func Take(trace *decode.Trace, visit func(*correlate.Call, *Call)) *Survey {
 	for _, track := range s.Tracks {
 		track.settle()
 	}
-	return s
+}
+
+// Find returns the calls of a listing from the same trace.
+func (s *Survey) Find(listing rules.Listing) []*Call {
+	calls := make([]*Call, len(listing))
+	for i, listed := range listing {
+		calls[i] = s.Calls[listed.Number-1]
+	}
+	return calls
+}
+
+// Replay reads a trace again for its events alone. opened returns the function that sees them.
+func Replay(ctx context.Context, paths []string, input decode.Options, opened func(*decode.Trace) func(*decode.Event, *correlate.Call)) *rules.Analysis {
+	// What is wrong with the trace is in its notes.
+	analysis, _ := rules.Analyze(ctx, paths, rules.AnalyzeOptions{
+		Input:  input,
+		Each:   func(rules.Judged) error { return nil },
+		Opened: func(trace *decode.Trace) (func(*decode.Event, *correlate.Call), error) { return opened(trace), nil },
+	})
+	return analysis
 }
 
 func (t *Track) add(c *Call, serial int, at time.Time) {
