@@ -9,13 +9,15 @@ import (
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/capfile"
+	"github.com/calltrace/calltrace/decode/internal/nat64"
 	"github.com/calltrace/calltrace/decode/internal/network"
 	"github.com/calltrace/calltrace/decode/internal/pcapng"
+	"github.com/calltrace/calltrace/decode/internal/vantage"
 )
 
 // An Excerpt says what Trace.WriteCapture writes.
 type Excerpt struct {
-	// Keep picks TCP segments and UDP datagrams.
+	// Keep picks TCP segments and UDP datagrams, by the addresses that their events have.
 	Keep func(tcp bool, src, dst netip.AddrPort, at time.Time) bool
 	// KeyLines are embedded in the file.
 	KeyLines []string
@@ -25,9 +27,25 @@ type Excerpt struct {
 	From, To time.Time
 }
 
+// keeps also asks about the IPv4 relays that a datagram's addresses could stand for.
+func (e *Excerpt) keeps(p *network.Packet, at time.Time) bool {
+	for relay := range nat64.Embedded(p.Src.Addr()) {
+		if e.Keep(p.TCP, netip.AddrPortFrom(relay, p.Src.Port()), p.Dst, at) {
+			return true
+		}
+	}
+	for relay := range nat64.Embedded(p.Dst.Addr()) {
+		if e.Keep(p.TCP, p.Src, netip.AddrPortFrom(relay, p.Dst.Port()), at) {
+			return true
+		}
+	}
+	return e.Keep(p.TCP, p.Src, p.Dst, at)
+}
+
 // A cursor is a capture that is read again, at its next frame.
 type cursor struct {
 	path   string
+	number int
 	reader *capfile.Reader
 	frame  *capfile.Frame
 	now    time.Time
@@ -55,7 +73,7 @@ func (t *Trace) WriteCapture(w io.Writer, excerpt Excerpt) (int, error) {
 			return 0, err
 		}
 		defer func() { _ = file.Close() }() // only read from
-		c := &cursor{path: in.path}
+		c := &cursor{path: in.path, number: len(cursors)}
 		content, _, err := sniff(meter{t, file}, false)
 		if err == nil {
 			c.reader, err = capfile.NewReader(content)
@@ -78,14 +96,13 @@ func (t *Trace) WriteCapture(w io.Writer, excerpt Excerpt) (int, error) {
 }
 
 func copyFrames(out *pcapng.Writer, cursors []*cursor, excerpt Excerpt) (copied int) {
-	var selector network.Selector[Location]
+	var c *cursor
+	selector := vantage.NewSelector[Location](func(p *network.Packet) bool { return excerpt.keeps(p, c.now) })
 	for len(cursors) > 0 {
-		c := slices.MinFunc(cursors, func(a, b *cursor) int { return a.now.Compare(b.now) })
-		wanted := func(content network.Content, p *network.Packet) bool {
-			return excerpt.Keep(content == network.TCP, p.Src, p.Dst, c.now)
-		}
-		for _, selected := range selector.Select(c.frame, Location{Input: c.path, Frame: c.frame.Number}, wanted) {
-			out.Frame(&selected.Frame, excerpt.Comments[selected.Label])
+		c = slices.MinFunc(cursors, func(a, b *cursor) int { return a.now.Compare(b.now) })
+		from := vantage.Origin{Time: c.now, File: c.number, Interface: c.frame.Interface, Frame: c.frame.Number}
+		for _, selected := range selector.Select(c.frame, from, Location{Input: c.path, Frame: c.frame.Number}) {
+			out.Frame(selected.Label.Input, &selected.Frame, excerpt.Comments[selected.Label])
 			copied++
 		}
 		if !c.advance() {
@@ -99,6 +116,6 @@ func copyFrames(out *pcapng.Writer, cursors []*cursor, excerpt Excerpt) (copied 
 func writeMarker(out *pcapng.Writer, at time.Time, comment string) {
 	const ethernet = 1
 	if data := []byte{12: 0x88, 0xb5}; !at.IsZero() {
-		out.Frame(&capfile.Frame{Time: at, LinkType: ethernet, Data: data, Length: len(data)}, []string{comment})
+		out.Frame("", &capfile.Frame{Time: at, LinkType: ethernet, Data: data, Length: len(data)}, []string{comment})
 	}
 }

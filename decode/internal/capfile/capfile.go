@@ -23,7 +23,9 @@ type Frame struct {
 	// Time is zero when the file gives none.
 	Time     time.Time
 	LinkType LinkType
-	Data     []byte
+	// Interface numbers those of a pcapng file from 0, on through all its sections.
+	Interface int
+	Data      []byte
 	// Length is the length on the wire, which is at least len(Data).
 	Length int
 }
@@ -39,9 +41,10 @@ type Reader struct {
 	order byteOrder
 	frame Frame
 	// frames leaves out the records that have a number but are not packets.
-	frames int
-	pcap   *pcapLayout // nil in a pcapng file
-	links  []link      // the interfaces of the current pcapng section
+	frames       int
+	pcap         *pcapLayout // nil in a pcapng file
+	links        []link      // the interfaces of the current pcapng section
+	earlierLinks int         // how many the sections before it had
 }
 
 // Sniff reports whether head is the start of a pcap or pcapng file.
@@ -91,6 +94,9 @@ func (r *Reader) Format() string {
 // Frames returns the number of packets read so far.
 func (r *Reader) Frames() int { return r.frames }
 
+// Interfaces returns how many the current section of a pcapng file has described so far.
+func (r *Reader) Interfaces() int { return len(r.links) }
+
 // Next returns the next frame, or io.EOF at a clean end. Any other error ends the file too, and
 // says after which frame.
 func (r *Reader) Next() (*Frame, error) {
@@ -121,10 +127,11 @@ func (r *Reader) place() string {
 	return fmt.Sprintf("after frame %d", r.frame.Number)
 }
 
-func (r *Reader) setFrame(at time.Time, linkType LinkType, data []byte, length uint32) {
+func (r *Reader) setFrame(at time.Time, linkType LinkType, link uint32, data []byte, length uint32) {
 	r.frames++
 	r.frame.Number++
 	r.frame.Time, r.frame.LinkType, r.frame.Data = at, linkType, data
+	r.frame.Interface = r.earlierLinks + int(link)
 	r.frame.Length = max(int(length), len(data))
 }
 

@@ -61,6 +61,6 @@ func (r *Reader) nextRecord() error {
 		return err
 	}
 	at := time.Unix(int64(seconds), int64(ticks)*int64(r.pcap.tick)).UTC()
-	r.setFrame(at, r.pcap.linkType, record[r.pcap.recordSize:], length)
+	r.setFrame(at, r.pcap.linkType, 0, record[r.pcap.recordSize:], length)
 	return nil
 }

@@ -48,7 +48,7 @@ func (r *Reader) nextPacketBlock() error {
 		}
 		switch blockType {
 		case sectionBlock:
-			r.links = r.links[:0]
+			r.links, r.earlierLinks = r.links[:0], r.earlierLinks+len(r.links)
 		case interfaceBlock:
 			err = r.addInterface(body)
 		case enhancedPacketBlock, obsoletePacketBlock:
@@ -130,7 +130,7 @@ func (r *Reader) readPacket(blockType uint32, body []byte) {
 	}
 	link := &r.links[id]
 	ticks := uint64(r.order.uint32(body[4:]))<<32 | uint64(r.order.uint32(body[8:]))
-	r.setFrame(link.time(ticks), link.linkType, body[fixedSize:][:r.order.uint32(body[12:])], r.order.uint32(body[16:]))
+	r.setFrame(link.time(ticks), link.linkType, id, body[fixedSize:][:r.order.uint32(body[12:])], r.order.uint32(body[16:]))
 }
 
 func (r *Reader) readSimplePacket(body []byte) {
@@ -143,7 +143,7 @@ func (r *Reader) readSimplePacket(body []byte) {
 	if link.snapLength != 0 {
 		captured = min(captured, link.snapLength)
 	}
-	r.setFrame(time.Time{}, link.linkType, body[4:][:captured], length)
+	r.setFrame(time.Time{}, link.linkType, 0, body[4:][:captured], length)
 }
 
 func (r *Reader) readSecrets(body []byte) {

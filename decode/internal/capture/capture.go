@@ -1,8 +1,9 @@
-// Package capture turns capture files into events: it hands their TCP to package signalling and
-// their UDP to package udpflow.
+// Package capture turns capture files into events: packages network and vantage find the client's
+// packets in the frames, of which TCP goes to package signalling and UDP to package udpflow.
 package capture
 
 import (
+	"fmt"
 	"io"
 	"net/netip"
 	"time"
@@ -13,7 +14,10 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/network"
 	"github.com/calltrace/calltrace/decode/internal/signalling"
 	"github.com/calltrace/calltrace/decode/internal/udpflow"
+	"github.com/calltrace/calltrace/decode/internal/vantage"
 )
+
+const copiesNote = "packets were recorded more than once, as on both sides of a bridge or NAT; the copies were merged, so each counts once"
 
 // Sniff reports whether head is the start of a pcap or pcapng file.
 func Sniff(head []byte) bool { return capfile.Sniff(head) }
@@ -25,21 +29,28 @@ type Decoder struct {
 	sink event.Sink
 
 	network network.Decoder
+	stage   *vantage.Stage
 	tcp     *signalling.Decoder
 	udp     *udpflow.Tracker
 	segment signalling.Segment
 
-	opened, finished int
-	second           int64 // the Unix time of the last frame
+	sources  []*source
+	finished int
+	second   int64 // the Unix time of the last frame
 	// notedSnap keeps the files of a rotated capture from each saying the same.
 	notedSnap bool
+	// blocked counts the flows that stop at a NAT.
+	blocked int
 	// embedsKeys is true when a file is a pcapng, whose keys may follow its packets.
 	embedsKeys bool
 }
 
 // NewDecoder returns a Decoder that emits to sink. Keys embedded in a capture are added to keys.
 func NewDecoder(keys *keylog.Log, sink event.Sink) *Decoder {
-	return &Decoder{keys: keys, sink: sink, tcp: signalling.New(keys, sink), udp: udpflow.New(keys, sink)}
+	d := &Decoder{keys: keys, sink: sink, tcp: signalling.New(keys, sink), udp: udpflow.New(keys, sink)}
+	d.stage = vantage.New(d.receive)
+	d.stage.OnBlocked = d.noteBlocked
+	return d
 }
 
 // Open reads the header of a capture file and returns its source. What the Decoder holds back is
@@ -49,9 +60,9 @@ func (d *Decoder) Open(name string, r io.Reader) (event.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &source{decoder: d, name: name, reader: reader, first: d.opened == 0}
+	s := &source{decoder: d, name: name, reader: reader, number: len(d.sources), encrypted: encrypted{}}
 	reader.OnSecrets, reader.OnSkip = s.readSecrets, s.noteSkip
-	d.opened++
+	d.sources = append(d.sources, s)
 	d.embedsKeys = d.embedsKeys || reader.Format() != "pcap"
 	return s, nil
 }
@@ -72,10 +83,47 @@ func (d *Decoder) advance(now time.Time) {
 }
 
 // Idle says that a live input is being waited on. It must not be called during Decode.
-func (d *Decoder) Idle() { d.tcp.Idle() }
+func (d *Decoder) Idle() {
+	d.stage.Flush()
+	d.tcp.Idle()
+}
 
-func (d *Decoder) feedTCP(now time.Time, at event.Location) {
-	p := &d.network.Packet
+// release passes on the packets that no copy can follow any more. It does not wait for the next
+// frame's turn, or the lines of a log would overtake them.
+func (d *Decoder) release() {
+	var next time.Time
+	waiting := false
+	for _, s := range d.sources {
+		if !s.ended && (!waiting || s.now.Before(next)) {
+			next, waiting = s.now, true
+		}
+	}
+	if waiting {
+		d.stage.Release(next)
+	} else {
+		d.stage.Flush()
+	}
+}
+
+// receive takes a packet as the client sent or received it.
+func (d *Decoder) receive(p *network.Packet, from *vantage.Origin) {
+	s := d.sources[from.File]
+	at := event.Location{Input: s.name, Frame: from.Frame}
+	d.advance(from.Time)
+	if p.TCP {
+		d.feedTCP(p, from.Time, at)
+		return
+	}
+	if d.udp.Datagram(p, at) {
+		s.callDatagrams++
+	} else if tunnel := p.EncryptedTunnel(); tunnel != "" {
+		s.encrypted[tunnel]++
+		return
+	}
+	s.datagrams++
+}
+
+func (d *Decoder) feedTCP(p *network.Packet, now time.Time, at event.Location) {
 	d.udp.Segment(p)
 	d.segment = signalling.Segment{
 		Time: now, At: at, Src: p.Src, Dst: p.Dst, Seq: p.Seq, Ack: p.Ack,
@@ -84,9 +132,23 @@ func (d *Decoder) feedTCP(now time.Time, at event.Location) {
 	d.tcp.Segment(&d.segment)
 }
 
-func (d *Decoder) finishSource() {
-	if d.finished++; d.finished == d.opened {
-		d.tcp.Finish() // first, since a stanza held back may offer a relay
-		d.udp.Finish()
+func (d *Decoder) noteBlocked(outside, inside vantage.Ends, from *vantage.Origin) {
+	if d.blocked++; d.blocked <= maxNotes {
+		d.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: d.sources[from.File].name, Frame: from.Frame}, Text: fmt.Sprintf(
+			"packets from %s reach the NAT at %s and are not seen going on to %s, so they do not count as received; check the firewall there",
+			outside.Src, outside.Dst, inside.Dst)})
 	}
+}
+
+func (d *Decoder) finishSource() {
+	if d.finished++; d.finished < len(d.sources) {
+		return
+	}
+	d.stage.Flush()
+	d.tcp.Finish() // first, since a stanza held back may offer a relay
+	d.udp.Finish()
+	if d.stage.Copies > 0 {
+		d.sink.Note(event.Note{Kind: event.Assumption, At: event.Location{Input: d.sources[0].name}, Text: copiesNote})
+	}
+	d.noteEncrypted()
 }

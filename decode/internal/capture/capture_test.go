@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"reflect"
 	"slices"
@@ -104,20 +105,29 @@ func allocate() []byte {
 	return stun.MustBuild(stun.NewType(stun.MethodAllocate, stun.ClassRequest), stun.RawAttribute{Type: 0x4000, Value: make([]byte, 150)}).Raw
 }
 
-func audio() []byte {
-	packet, _ := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 120, SSRC: 7}, Payload: make([]byte, 100)}.Marshal()
+func audio(sequence int) []byte {
+	payload := make([]byte, 100)
+	_, _ = rand.NewChaCha8([32]byte{byte(sequence), byte(sequence >> 8)}).Read(payload)
+	packet, _ := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 120, SSRC: 7, SequenceNumber: uint16(sequence)}, Payload: payload}.Marshal()
 	return packet
 }
 
+func stream(n int) (packets [][]byte) {
+	for i := range n {
+		packets = append(packets, audio(i))
+	}
+	return packets
+}
+
 func TestRotatedCaptureIsOneTrace(t *testing.T) {
-	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, allocate()), writePcap(t, layers.LinkTypeRaw, 1500, audio()))
+	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, allocate()), writePcap(t, layers.LinkTypeRaw, 1500, audio(1)))
 	if len(got.flows) != 1 || got.streams["sent 7"] != 1 {
 		t.Errorf("%d flows, streams %v", len(got.flows), got.streams)
 	}
 }
 
 func TestDescribeWithoutACall(t *testing.T) {
-	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, audio(), audio())).inputs[0]
+	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, audio(1), audio(2))).inputs[0]
 	want := event.Input{Kind: "capture", Format: "pcap", Frames: 2, Holds: []string{"2 UDP datagrams, none of a WhatsApp call"}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
@@ -125,7 +135,7 @@ func TestDescribeWithoutACall(t *testing.T) {
 }
 
 func TestSnapLengthKeepsHeaders(t *testing.T) {
-	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 68, allocate(), audio(), audio()))
+	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 68, allocate(), audio(1), audio(2)))
 	if got.stun["0x0003"] != 1 || got.streams["sent 7"] != 2 {
 		t.Errorf("STUN %v, streams %v", got.stun, got.streams)
 	}
@@ -135,9 +145,25 @@ func TestSnapLengthKeepsHeaders(t *testing.T) {
 }
 
 func TestUnknownLinkTypeGetsOneNote(t *testing.T) {
-	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeFDDI, 1500, allocate(), audio()))
+	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeFDDI, 1500, allocate(), audio(1)))
 	if len(got.notes) != 1 || !strings.Contains(got.notes[0].Text, "link type 10 ") {
 		t.Errorf("notes %v", got.notes)
+	}
+}
+
+func TestEncryptedTunnelIsNamedWhenItMayHideTheCall(t *testing.T) {
+	var tunnel [][]byte
+	for i := range minEncrypted {
+		tunnel = append(tunnel, append([]byte{4, 0, 0, 0}, audio(i)...))
+	}
+	got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, tunnel...))
+	if len(got.notes) != 1 || !strings.Contains(got.notes[0].Text, "WireGuard") || !slices.Equal(got.inputs[0].Holds, []string{"10 encrypted WireGuard packets"}) {
+		t.Errorf("notes %v, holds %q", got.notes, got.inputs[0].Holds)
+	}
+	for name, payloads := range map[string][][]byte{"idle": tunnel[1:], "beside a call": append(tunnel, allocate())} {
+		if got := decodeAll(t, keylog.New(), writePcap(t, layers.LinkTypeRaw, 1500, payloads...)); len(got.notes) > 0 {
+			t.Errorf("%s: notes %v", name, got.notes)
+		}
 	}
 }
 
@@ -174,9 +200,9 @@ func repeated(tb testing.TB, file []byte) func() {
 }
 
 func TestPacketsDoNotAllocate(t *testing.T) {
-	step := repeated(t, writePcap(t, layers.LinkTypeRaw, 1500, allocate(), audio(), []byte("health")))
+	step := repeated(t, writePcap(t, layers.LinkTypeRaw, 1500, append(stream(6000), allocate(), []byte("health"))...))
 	if allocs := testing.AllocsPerRun(1, func() {
-		for range 6000 { // the warm-up run takes the buffer to its full size
+		for range 13000 { // the warm-up run takes the buffers to their full size
 			step()
 		}
 	}); allocs > 0 {
@@ -193,9 +219,9 @@ func benchmarkRepeated(b *testing.B, file []byte) {
 }
 
 func BenchmarkAudio(b *testing.B) {
-	benchmarkRepeated(b, writePcap(b, layers.LinkTypeRaw, 1500, append(slices.Repeat([][]byte{audio()}, 99), allocate())...))
+	benchmarkRepeated(b, writePcap(b, layers.LinkTypeRaw, 1500, append(stream(6000), allocate())...))
 }
 
 func BenchmarkOtherUDP(b *testing.B) {
-	benchmarkRepeated(b, writePcap(b, layers.LinkTypeRaw, 1500, slices.Repeat([][]byte{audio()}, 100)...))
+	benchmarkRepeated(b, writePcap(b, layers.LinkTypeRaw, 1500, stream(6000)...))
 }

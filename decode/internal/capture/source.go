@@ -9,6 +9,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capfile"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/network"
+	"github.com/calltrace/calltrace/decode/internal/vantage"
 )
 
 // maxNotes is how many notes of one sort a file gets.
@@ -19,15 +20,18 @@ type source struct {
 	decoder *Decoder
 	name    string
 	reader  *capfile.Reader
-	// first is true for the file that describes the TCP of the whole trace.
-	first    bool
-	finished bool
+	// number counts the files of a trace from 0. The first describes the TCP of all.
+	number          int
+	ended, finished bool
 
 	frame *capfile.Frame
 	// now is the time of the last frame that had one.
-	now time.Time
+	now    time.Time
+	origin vantage.Origin
 
 	datagrams, callDatagrams, others int
+	encrypted                        encrypted
+	notedDepth                       bool
 	unknownLinks                     []capfile.LinkType
 	skipped, keyProblems             int
 	// snapped counts the frames that the snap length cut, and snapLength is the most that is left of one.
@@ -37,31 +41,51 @@ type source struct {
 func (s *source) Next() (time.Time, error) {
 	var err error
 	if s.frame, err = s.reader.Next(); err != nil {
-		return time.Time{}, err
-	}
-	if !s.frame.Time.IsZero() {
+		s.ended = true
+	} else if !s.frame.Time.IsZero() {
 		s.now = s.frame.Time
+	}
+	if s.decoder.stage.Holding() {
+		s.decoder.release()
+	}
+	if err != nil {
+		return time.Time{}, err
 	}
 	return s.now, nil
 }
 
 func (s *source) Decode() {
-	d, at := s.decoder, event.Location{Input: s.name, Frame: s.frame.Number}
-	d.advance(s.now)
+	d := s.decoder
 	if kept := len(s.frame.Data); kept < s.frame.Length {
 		s.snapped, s.snapLength = s.snapped+1, max(s.snapLength, kept)
 	}
-	switch d.network.Decode(s.frame) {
-	case network.UDP:
-		s.datagrams++
-		if d.udp.Datagram(&d.network.Packet, at) {
-			s.callDatagrams++
-		}
-	case network.TCP:
-		d.feedTCP(s.now, at)
+	d.stage.Several = len(d.sources) > 1 || s.reader.Interfaces() > 1
+	s.origin.Time, s.origin.File, s.origin.Interface, s.origin.Frame = s.now, s.number, s.frame.Interface, s.frame.Number
+	s.take(d.network.Decode(s.frame))
+	for d.network.More() {
+		s.take(d.network.Next())
+	}
+}
+
+func (s *source) take(content network.Content) {
+	d := s.decoder
+	if content == network.UDP || content == network.TCP {
+		d.stage.Add(&d.network.Packet, &s.origin)
+		return
+	}
+	if !d.stage.Holding() {
+		d.advance(s.now)
+	}
+	switch at := (event.Location{Input: s.name, Frame: s.frame.Number}); content {
 	case network.UnknownLink:
 		s.noteLink(at)
-	case network.Other:
+	case network.TooDeep:
+		s.noteDepth(at)
+	case network.ESP:
+		s.encrypted[ipsec]++
+	case network.ProtectedWiFi:
+		s.encrypted[protectedWiFi]++
+	default:
 		s.others++
 	}
 }
@@ -70,7 +94,7 @@ func (s *source) Finish() {
 	if s.finished {
 		return
 	}
-	s.finished = true
+	s.ended, s.finished = true, true
 	if s.snapped > 0 && !s.decoder.notedSnap {
 		s.decoder.notedSnap = true
 		s.decoder.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: s.name}, Text: fmt.Sprintf(
@@ -87,7 +111,7 @@ func (s *source) Finish() {
 
 func (s *source) Describe() event.Input {
 	input := event.Input{Kind: "capture", Format: s.reader.Format(), Frames: s.reader.Frames()}
-	if s.first {
+	if s.number == 0 {
 		input.Holds = slices.Clone(s.decoder.tcp.Holds())
 	}
 	if s.datagrams > 0 {
@@ -97,6 +121,7 @@ func (s *source) Describe() event.Input {
 		}
 		input.Holds = append(input.Holds, fmt.Sprintf("%s, %s of a WhatsApp call", event.Count(s.datagrams, "UDP datagram"), share))
 	}
+	input.Holds = append(input.Holds, s.encrypted.phrases()...)
 	if s.others > 0 {
 		input.Holds = append(input.Holds, event.Count(s.others, "frame")+" with no TCP segment or whole UDP datagram")
 	}
@@ -119,6 +144,14 @@ func (s *source) noteSkip(reason string) {
 
 func (s *source) noteDamage(text string) {
 	s.decoder.sink.Note(event.Note{Kind: event.Damage, At: event.Location{Input: s.name}, Text: text})
+}
+
+func (s *source) noteDepth(at event.Location) {
+	if !s.notedDepth {
+		s.notedDepth = true
+		s.decoder.sink.Note(event.Note{Kind: event.Damage, At: at, Text: fmt.Sprintf(
+			"packets inside more than the limit of %d tunnels are skipped", network.MaxTunnels)})
+	}
 }
 
 func (s *source) noteLink(at event.Location) {

@@ -25,7 +25,7 @@ type Parser struct {
 // until the next Parse.
 func (p *Parser) Parse(data []byte, size int, ev *event.Event) {
 	packet := &ev.Packet
-	flow, skip := packet.Flow, forwardingSize(data)
+	flow, skip := packet.Flow, ForwardingSize(data)
 	data = data[skip:]
 	*packet = event.Packet{}
 	packet.Flow, packet.Data, packet.Size, packet.Forwarding = flow, data, size-skip, skip
@@ -48,16 +48,16 @@ func (p *Parser) Parse(data []byte, size int, ev *event.Event) {
 
 // Distinctive reports whether a packet from the middle of a call is one that only WhatsApp sends.
 func Distinctive(data []byte) bool {
-	data = data[forwardingSize(data):]
+	data = data[ForwardingSize(data):]
 	if !rtp.IsRTP(data) {
 		return string(data) == healthRequest
 	}
 	return rtp.HasOwnExtension(data)
 }
 
-// forwardingSize returns the length of the header that a relay puts before another
+// ForwardingSize returns the length of the header that a relay puts before another
 // participant's RTP or RTCP in a group call, or 0.
-func forwardingSize(data []byte) int {
+func ForwardingSize(data []byte) int {
 	if len(data) < 2 || data[0] != 0x09 {
 		return 0
 	}

@@ -47,13 +47,13 @@ type reassembler struct {
 	waiting map[fragmentKey]*partial
 	ring    [maxPartials]*partial
 	oldest  int
-	// latest is the packet of the last fragment added.
-	latest fragmentKey
+	// touched lists the packets that the current frame had a fragment of, outermost first.
+	touched []fragmentKey
 }
 
 // add returns the captured bytes and the size of the payload that the fragment completes, or nil.
 func (r *reassembler) add(key fragmentKey, piece fragment, now time.Time) (data []byte, size int) {
-	r.latest = key
+	r.touched = append(r.touched, key)
 	end := piece.offset + piece.size
 	if end > maxPacketSize || piece.size == 0 || piece.more && piece.size%fragmentUnit != 0 {
 		return nil, 0

@@ -1,5 +1,6 @@
-// Package network takes a captured frame down to its UDP datagram or TCP segment. Packets quoted
-// in ICMP are left alone, and checksums are not verified, since offloading leaves them unfilled.
+// Package network takes a captured frame down to its UDP datagram or TCP segment, through any link
+// layer and tunnels. Packets quoted in ICMP are left alone, and checksums are not verified, since
+// offloading leaves them unfilled.
 package network
 
 import (
@@ -10,6 +11,7 @@ import (
 	"github.com/google/gopacket/layers"
 
 	"github.com/calltrace/calltrace/decode/internal/capfile"
+	"github.com/calltrace/calltrace/decode/internal/digest"
 )
 
 // Content is what a frame turned out to hold.
@@ -23,6 +25,11 @@ const (
 	TCP
 	// UnknownLink is a frame whose link type is not supported.
 	UnknownLink
+	// TooDeep is a packet inside more than MaxTunnels tunnels.
+	TooDeep
+	// ESP and ProtectedWiFi are encrypted. See also Packet.EncryptedTunnel.
+	ESP
+	ProtectedWiFi
 )
 
 // A Packet is a UDP datagram or a TCP segment.
@@ -31,53 +38,82 @@ type Packet struct {
 	// Payload is shorter than Size when the snap length cut it.
 	Payload []byte
 	Size    int
+	Passage
+	// Merged is true for a datagram that stands for several that cannot all be told apart.
+	Merged bool
 
+	TCP bool
 	// The rest is set for TCP only.
 	Seq, Ack           uint32
 	SYN, ACK, FIN, RST bool
 }
 
+// A Passage is what the headers around a packet say about its way past the capture.
+type Passage struct {
+	// Point stands for the place: the interface, the direction, the link addresses and the tunnels.
+	Point digest.Sum
+	// AnyInterface is true when the frame does not name its interface, so that Point may stand for several.
+	AnyInterface bool
+	// ID is IPv4's identification, or 0 if there is none.
+	ID uint16
+	// TTL is the time to live, or IPv6's hop limit.
+	TTL uint8
+	// Radio is true for a frame of Wi-Fi, and Retry when its sender says that it has sent it before.
+	Radio, Retry bool
+	// Fragmented is true when the packet was joined from IP fragments.
+	Fragmented bool
+}
+
 // A Decoder decodes frames without allocating, and joins IP fragments. The zero value is ready.
 type Decoder struct {
-	// Packet is the result of the last Decode that returned UDP or TCP.
+	// Packet is the latest result of UDP or TCP.
 	Packet Packet
 
 	ethernet  layers.Ethernet
 	sll       layers.LinuxSLL
 	loopback  layers.Loopback
 	vlan      layers.Dot1Q
+	llc       layers.LLC
+	snap      layers.SNAP
 	ipv4      layers.IPv4
 	ipv6      layers.IPv6
 	extension layers.IPv6ExtensionSkipper
+	gre       layers.GRE
+	erspan    layers.ERSPANII
+	vxlan     layers.VXLAN
 	udp       layers.UDP
 	tcp       layers.TCP
 	fragments reassembler
-
 	// ipv6Copy holds a header that gopacket cannot be shown as it is.
 	ipv6Copy [ipv6HeaderSize]byte
 
-	src, dst netip.Addr
 	now      time.Time
+	src, dst netip.Addr
+	// missing is how many bytes of the layer being read were not captured.
+	missing   int
+	tunnels   int
+	aggregate aggregate
 }
 
 // Decode says what a frame holds, and fills d.Packet if that is UDP or TCP.
 func (d *Decoder) Decode(frame *capfile.Frame) Content {
-	data, known := d.stripLink(frame.LinkType, frame.Data)
-	if !known {
-		return UnknownLink
-	}
-	if len(data) == 0 {
-		return Other
-	}
-	d.now = frame.Time
-	size := len(data) + frame.Length - len(frame.Data)
-	switch data[0] >> 4 {
-	case 4:
-		return d.decodeIPv4(data, size)
-	case 6:
-		return d.decodeIPv6(data, size)
-	}
-	return Other
+	d.now, d.missing, d.tunnels = frame.Time, frame.Length-len(frame.Data), 0
+	d.Packet.Passage = Passage{Point: digest.Sum(frame.Interface)}
+	d.aggregate.rest, d.fragments.touched = nil, d.fragments.touched[:0]
+	return d.decodeLink(frame.LinkType, frame.Data)
+}
+
+// More reports whether the frame holds another packet, as one of Wi-Fi can. Next decodes it.
+func (d *Decoder) More() bool { return len(d.aggregate.rest) > 0 }
+
+// mark adds bytes that tell one place from another to the packet's Point.
+func (d *Decoder) mark(place []byte) { d.Packet.Point = d.Packet.Point.Bytes(place) }
+
+// trim returns what was captured of the first size bytes of a layer.
+func (d *Decoder) trim(data []byte, size int) []byte {
+	data = data[:min(size, len(data))]
+	d.missing = size - len(data)
+	return data
 }
 
 const (
@@ -85,44 +121,40 @@ const (
 	tcpHeaderSize = 20
 )
 
-// decodeTransport reads the captured part of an IP payload whose length on the wire was size.
-func (d *Decoder) decodeTransport(protocol layers.IPProtocol, data []byte, size int) Content {
-	switch {
-	case protocol == layers.IPProtocolUDP && len(data) >= udpHeaderSize:
-		return d.decodeUDP(data, size)
-	case protocol == layers.IPProtocolTCP && len(data) >= tcpHeaderSize:
-		return d.decodeTCP(data, size)
-	}
-	return Other
-}
-
-func (d *Decoder) decodeUDP(data []byte, size int) Content {
-	if d.udp.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
+func (d *Decoder) decodeUDP(data []byte) Content {
+	if len(data) < udpHeaderSize || d.udp.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
 		return Other
 	}
 	if d.udp.Length != 0 { // 0 stands for a jumbogram
-		size = int(d.udp.Length)
+		data = d.trim(data, int(d.udp.Length))
 	}
-	d.setPacket(uint16(d.udp.SrcPort), uint16(d.udp.DstPort), d.udp.Payload, size-udpHeaderSize)
+	src, dst, payload := uint16(d.udp.SrcPort), uint16(d.udp.DstPort), data[udpHeaderSize:]
+	if inner, ok := d.udpTunnel(dst, payload); ok {
+		return d.enter(inner)
+	}
+	d.setPacket(false, src, dst, payload, len(payload)+d.missing)
 	return UDP
 }
 
-func (d *Decoder) decodeTCP(data []byte, size int) Content {
-	headerSize := int(data[12]>>4) * 4
+func (d *Decoder) decodeTCP(data []byte) Content {
+	if len(data) < tcpHeaderSize {
+		return Other
+	}
+	headerSize, size := int(data[12]>>4)*4, len(data)+d.missing
 	if headerSize < tcpHeaderSize || headerSize > size {
 		return Other
 	}
 	// The only errors left concern options, which may be cut and are not needed.
 	_ = d.tcp.DecodeFromBytes(data, gopacket.NilDecodeFeedback)
-	d.setPacket(uint16(d.tcp.SrcPort), uint16(d.tcp.DstPort), data[min(headerSize, len(data)):], size-headerSize)
+	d.setPacket(true, uint16(d.tcp.SrcPort), uint16(d.tcp.DstPort), data[min(headerSize, len(data)):], size-headerSize)
 	p := &d.Packet
 	p.Seq, p.Ack = d.tcp.Seq, d.tcp.Ack
 	p.SYN, p.ACK, p.FIN, p.RST = d.tcp.SYN, d.tcp.ACK, d.tcp.FIN, d.tcp.RST
 	return TCP
 }
 
-func (d *Decoder) setPacket(srcPort, dstPort uint16, payload []byte, size int) {
+func (d *Decoder) setPacket(tcp bool, srcPort, dstPort uint16, payload []byte, size int) {
 	p := &d.Packet
 	p.Src, p.Dst = netip.AddrPortFrom(d.src, srcPort), netip.AddrPortFrom(d.dst, dstPort)
-	p.Payload, p.Size = payload, size
+	p.TCP, p.Payload, p.Size, p.Merged = tcp, payload, size, false
 }

@@ -24,26 +24,34 @@ type Selected[T any] struct {
 	Label T
 }
 
-// Select returns the frames of the packet that frame completes, if that packet is wanted. Only the
+// Select returns the frames of the packets that frame completes, if one of those is wanted. Only the
 // first fragment of a packet shows its ports, so all are held until the last has come.
-func (s *Selector[T]) Select(frame *capfile.Frame, label T, wanted func(Content, *Packet) bool) []Selected[T] {
-	s.decoder.fragments.latest = fragmentKey{}
-	content := s.decoder.Decode(frame)
-	key := s.decoder.fragments.latest
-	frames := slices.DeleteFunc(s.held[key], func(held Selected[T]) bool { return frame.Time.Sub(held.Time).Abs() > fragmentLife })
-	delete(s.held, key)
-	switch {
-	case content == UDP || content == TCP:
-		if wanted(content, &s.decoder.Packet) {
-			return append(frames, Selected[T]{*frame, label})
+func (s *Selector[T]) Select(frame *capfile.Frame, label T, wanted func(*Packet) bool) (frames []Selected[T]) {
+	d, keep := &s.decoder, false
+	for content := d.Decode(frame); ; content = d.Next() {
+		if (content == UDP || content == TCP) && wanted(&d.Packet) {
+			keep = true
 		}
-	case s.decoder.fragments.waiting[key] != nil && len(frames) < maxPacketSize/fragmentUnit:
+		if !d.More() {
+			break
+		}
+	}
+	var innermost fragmentKey
+	for _, innermost = range d.fragments.touched {
+		frames = append(s.held[innermost], frames...)
+		delete(s.held, innermost)
+	}
+	frames = slices.DeleteFunc(frames, func(held Selected[T]) bool { return frame.Time.Sub(held.Time).Abs() > fragmentLife })
+	switch {
+	case keep:
+		return append(frames, Selected[T]{*frame, label})
+	case d.fragments.waiting[innermost] != nil && len(frames) < maxPacketSize/fragmentUnit:
 		if s.size += len(frame.Data); s.size > maxHeld || s.held == nil {
 			s.held, s.size = map[fragmentKey][]Selected[T]{}, 0
 		}
 		held := Selected[T]{*frame, label}
 		held.Data = bytes.Clone(frame.Data)
-		s.held[key] = append(frames, held)
+		s.held[innermost] = append(frames, held)
 	}
 	return nil
 }

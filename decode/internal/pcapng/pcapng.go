@@ -28,17 +28,23 @@ const (
 
 var order = binary.LittleEndian
 
-// A Writer writes one section, with an interface for each link type. Flush reports its errors.
+// A Writer writes one section, with an interface for each one that its frames came from. Flush reports its errors.
 type Writer struct {
 	w     *bufio.Writer
-	links map[capfile.LinkType]uint32
+	links map[link]uint32
 	body  []byte
+}
+
+// A link is an interface of one input. Merging two would turn copies of a packet into duplicates.
+type link struct {
+	input  string
+	number int
 }
 
 // NewWriter starts a file. The keys come before any packet, as Wireshark needs.
 func NewWriter(w io.Writer, comments, keyLines []string) *Writer {
 	const version, unknownLength = 1, ^uint64(0)
-	file := &Writer{w: bufio.NewWriter(w), links: map[capfile.LinkType]uint32{}}
+	file := &Writer{w: bufio.NewWriter(w), links: map[link]uint32{}}
 	file.words(byteOrderMagic, version)
 	file.body = order.AppendUint64(file.body, unknownLength)
 	file.option(applicationOption, "calltrace extract")
@@ -53,13 +59,14 @@ func NewWriter(w io.Writer, comments, keyLines []string) *Writer {
 	return file
 }
 
-// Frame writes one packet.
-func (f *Writer) Frame(frame *capfile.Frame, comments []string) {
-	id, known := f.links[frame.LinkType]
+// Frame writes one packet of an input.
+func (f *Writer) Frame(input string, frame *capfile.Frame, comments []string) {
+	from := link{input, frame.Interface}
+	id, known := f.links[from]
 	if !known {
 		const noSnapLength = 0
 		id = uint32(len(f.links))
-		f.links[frame.LinkType] = id
+		f.links[from] = id
 		f.words(uint32(frame.LinkType), noSnapLength)
 		f.option(resolutionOption, string([]byte{nanoseconds}))
 		f.comments(nil)

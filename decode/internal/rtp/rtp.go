@@ -43,6 +43,12 @@ func IsRTCP(data []byte) bool {
 	return len(data) >= rtcpSize && data[0]&0xc0 == version2 && inRTCPRange(data) && data[1] != probeType
 }
 
+// SSRC returns the source of a packet that IsRTP accepts.
+func SSRC(packet []byte) uint32 { return binary.BigEndian.Uint32(packet[8:]) }
+
+// Sequence returns the sequence number of a packet that IsRTP accepts.
+func Sequence(packet []byte) uint16 { return binary.BigEndian.Uint16(packet[2:]) }
+
 // ParseRTCP returns the header of a packet that IsRTCP accepts.
 func ParseRTCP(packet []byte) event.RTCPHeader {
 	return event.RTCPHeader{Type: packet[1], SSRC: binary.BigEndian.Uint32(packet[4:])}

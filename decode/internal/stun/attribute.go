@@ -24,7 +24,7 @@ func Decode(message []byte, m *pion.Message) {
 	m.Raw = message
 	// pion is asked only when it will succeed: its errors allocate, and it reads the padding of
 	// some unpadded pings as a hundred attributes.
-	if end := declaredSize(message); end <= len(message) && walks(message, 4) && m.Decode() == nil {
+	if end := Size(message); end <= len(message) && walks(message, 4) && m.Decode() == nil {
 		return
 	}
 	m.TransactionID, m.Attributes = [pion.TransactionIDSize]byte(message[8:HeaderSize]), m.Attributes[:0]
@@ -37,7 +37,7 @@ func Decode(message []byte, m *pion.Message) {
 // until 2020, and those that the snap length cut. It yields each attribute after its offset.
 func looseAttributes(message []byte) iter.Seq2[int, pion.RawAttribute] {
 	return func(yield func(int, pion.RawAttribute) bool) {
-		end, align := declaredSize(message), 4
+		end, align := Size(message), 4
 		if end%4 != 0 || !walks(message, 4) && walks(message, 1) {
 			align = 1
 		}
@@ -54,14 +54,15 @@ func looseAttributes(message []byte) iter.Seq2[int, pion.RawAttribute] {
 	}
 }
 
-func declaredSize(message []byte) int {
+// Size returns the length that the header of a message gives it.
+func Size(message []byte) int {
 	return HeaderSize + int(binary.BigEndian.Uint16(message[2:]))
 }
 
 // walks reports whether the attributes, padded to align, fit the body exactly. Ending at the right
 // offset is not proof, as a wrong walk can stride through zeros: it must not meet type 0 either.
 func walks(message []byte, align int) bool {
-	at, end := HeaderSize, declaredSize(message)
+	at, end := HeaderSize, Size(message)
 	for at+attrHeaderSize <= end {
 		if at+attrHeaderSize > len(message) {
 			return true

@@ -23,11 +23,11 @@ func IsRelayRequest(data []byte) bool {
 		case attr.Type == pion.AttrMessageIntegrity:
 			return false
 		}
-		unread = declaredSize(data) - offset - attrHeaderSize - int(attr.Length)
+		unread = Size(data) - offset - attrHeaderSize - int(attr.Length)
 	}
 	// Where the snap length hides the rest, its size tells: Messenger's is the integrity
 	// attribute alone, after up to 3 bytes of padding.
 	const integritySize = attrHeaderSize + 20
-	return len(data) >= HeaderSize+attrHeaderSize && declaredSize(data) >= HeaderSize+attrHeaderSize &&
+	return len(data) >= HeaderSize+attrHeaderSize && Size(data) >= HeaderSize+attrHeaderSize &&
 		unread >= 0 && unread/4 != integritySize/4
 }
