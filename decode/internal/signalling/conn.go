@@ -67,10 +67,13 @@ type conn struct {
 
 	public    *event.Conn // nil until the first event
 	readable  bool        // a stanza has been read
+	sawCall   bool        // a stanza that may concern a call has been read
 	spoke     [2]bool
 	inGap     [2]bool // a Gap has been emitted, and no stanza since
 	unemitted [2]gap
 	ended     bool
+	// secondLeg is true when another connection carries the same stanzas, on the other side of a proxy.
+	secondLeg bool
 	idles     int // calls of Decoder.Idle while it was locked
 }
 
@@ -136,7 +139,7 @@ func (c *conn) apply(e entry) {
 
 // stopped reports whether there is nothing to gain from more bytes.
 func (c *conn) stopped() bool {
-	return c.stack != nil && !c.readable && (c.stack.foreign || c.stack.obsolete)
+	return c.stack != nil && (c.secondLeg || c.stack.obsolete || c.stack.foreign && !c.readable)
 }
 
 // Gap implements stream.Reporter.
@@ -179,6 +182,9 @@ func (c *conn) emit(e event.Event, at tcpstream.Mark) {
 // stanza emits a stanza. The node is nil if it was not parsed.
 func (c *conn) stanza(side stream.Side, node *event.Node) {
 	s := c.stack
+	if c.secondLeg = c.secondLeg || !c.readable && c.decoder.legs.repeats(c); c.secondLeg {
+		return
+	}
 	s.isWhatsApp = true
 	c.announce(node, side)
 	if !c.readable || len(c.public.KeyLines) != len(s.link.KeyLines) {
@@ -191,7 +197,7 @@ func (c *conn) stanza(side stream.Side, node *event.Node) {
 	c.inGap[side] = false
 	e := event.Event{Kind: event.Chatter, Dir: s.link.Direction(side)}
 	if node != nil && event.ConcernsCalls(node.Tag) {
-		e.Kind, e.Node = event.Stanza, node
+		e.Kind, e.Node, c.sawCall = event.Stanza, node, true
 	}
 	c.emit(e, c.mark)
 }
@@ -279,7 +285,9 @@ func (c *conn) end(closed bool) {
 	c.mark = c.flow.last
 	c.checkBothSides()
 	for side := range stream.Side(2) {
-		if c.stack.sides[side].Pending() {
+		if c.stack.obsolete {
+			c.openGap(side, gap{"the connection is not decrypted", c.mark, true})
+		} else if c.stack.sides[side].Pending() {
 			c.Gap(side, "the capture ends inside a message")
 		}
 	}

@@ -93,10 +93,21 @@ func (f *frames) Derail(reason string) {
 
 func (f *frames) Measure(p []byte, hunting bool) int {
 	size := frameSize(p, f.width)
+	if !hunting && f.isObsolete(p) {
+		f.stack.obsolete = true
+		return stream.NeedMore
+	}
 	if hunting && (size == f.width || f.clear && len(p) >= f.width+wabinary.SniffLength && !wabinary.Begins(p[f.width:])) {
 		return stream.Invalid
 	}
 	return size
+}
+
+// isObsolete recognises the protocol from before Noise when its header was not captured. That opens
+// with a few stanzas in the clear, and then sets the top bit of the length on each encrypted frame.
+func (f *frames) isObsolete(p []byte) bool {
+	const encrypted = 0x80
+	return f.clear && f.width == frameLengthWidth && !f.stack.conn.sawCall && len(p) >= f.width && p[0] == encrypted
 }
 
 func (f *frames) Resume(frame, rest []byte) bool {

@@ -86,6 +86,7 @@ type Decoder struct {
 
 	journals, unknownJournals shelf
 	tally                     tally
+	legs                      legs
 
 	nodes    wabinary.Decoder
 	inflater websocket.Inflater
@@ -94,7 +95,7 @@ type Decoder struct {
 
 // New returns a Decoder that emits to sink.
 func New(keys *keylog.Log, sink event.Sink) *Decoder {
-	return &Decoder{keys: keys, sink: sink, flows: map[[2]netip.AddrPort]*flow{}, reserve: stream.TraceReserve}
+	return &Decoder{keys: keys, sink: sink, flows: map[[2]netip.AddrPort]*flow{}, reserve: stream.TraceReserve, legs: legs{}}
 }
 
 // Segment takes the next segment of the capture.

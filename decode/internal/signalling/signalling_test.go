@@ -277,6 +277,28 @@ func TestDamagedFrames(t *testing.T) {
 	decode("", tcptest.Segments([]write{says(client, "WA\x01\x05\x00\x00\x03\xf8\x01\x01")}, mss)).expect(t, "2015", "", "before Noise")
 }
 
+func TestBothLegsOfAProxyAreOneConnection(t *testing.T) {
+	first := tcptest.Segments(noisy("XX"), mss)
+	for delay, want := range map[time.Duration]int{time.Millisecond: 1, time.Minute: 2} {
+		both := slices.Clone(first)
+		for _, s := range first {
+			s.Time = s.Time.Add(delay)
+			s.Src, s.Dst = netip.AddrPortFrom(s.Src.Addr().Next(), s.Src.Port()), netip.AddrPortFrom(s.Dst.Addr().Next(), s.Dst.Port())
+			both = append(both, s)
+		}
+		slices.SortStableFunc(both, func(a, b signalling.Segment) int { return a.Time.Compare(b.Time) })
+		decode(noiseLine, both).expect(t, delay.String(), strings.Join(slices.Repeat([]string{whole}, want), " "))
+	}
+}
+
+func TestObsoleteProtocolWithoutItsHeader(t *testing.T) {
+	features := "\x00\x00\x05\xf8\x03\x01\x3f\x9b"
+	r := decode("", tcptest.Segments([]write{says(server, features), says(server, "\x80\x00\x08ciphered")}, mss))
+	if len(r.notes) != 1 || !strings.Contains(r.notes[0], "before Noise") || !slices.Equal(r.Holds(), []string{"1 WhatsApp connection (0 decrypted)"}) {
+		t.Errorf("notes %q, holds %q", r.notes, r.Holds())
+	}
+}
+
 func TestOtherTrafficGivesNothing(t *testing.T) {
 	random := make([]byte, 1<<16)
 	must(rand.NewChaCha8([32]byte{}).Read(random))

@@ -51,15 +51,19 @@ func (d *Decoder) conclude(c *conn) {
 		}
 		return
 	}
+	if c.secondLeg {
+		t.all--
+		return
+	}
 	t.whatsApp++
 	switch {
-	case c.readable && len(s.link.KeyLines) > 0:
-		t.decrypted++
-	case c.readable:
-		t.clear++
 	case s.obsolete:
 		d.note(event.Advice, at, fmt.Sprintf("the connection %s uses WhatsApp's protocol from before Noise (2015), whose stanzas are not read", c))
 		return
+	case c.readable && len(s.link.KeyLines) > 0:
+		t.decrypted++
+	case c.readable && s.undecrypted == [2]bool{}:
+		t.clear++
 	}
 	if lock != nil && c.idles < lockedIdles {
 		d.note(event.LockedSignalling, at, fmt.Sprintf("the WhatsApp connection %s stays encrypted: %s; %s", c, lock.Reason, seeDocs))
