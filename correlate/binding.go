@@ -132,6 +132,12 @@ func (t *tracker) pathForNewStream(b *binding, ev *decode.Event) *Path {
 			return path
 		}
 	}
+	if newcomer := b.current.media.call; !b.flow.Logged && newcomer.isBareSocket() && t.callDeriving(ev.Dir, ssrc) == nil {
+		if c := t.callContinued(ev, newcomer); c != nil {
+			t.absorb(c, newcomer)
+			return b.current
+		}
+	}
 	if current := b.current; current.Joined != ByToken && current.Joined != ByLog && len(current.media.Streams) < maxStreams {
 		c, by := t.callDeriving(ev.Dir, ssrc), BySSRC
 		if c == nil && current.Joined == ByTime && current.media.call.disowns(ev) {

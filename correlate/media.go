@@ -45,6 +45,8 @@ type Media struct {
 	// RTCP counts reports by direction, and RTCPChecks their tags.
 	RTCP       [2]Tally
 	RTCPChecks [2]Checks
+	// RelayedRTCP and DirectRTCP are the parts of RTCP on the two kinds of path.
+	RelayedRTCP, DirectRTCP [2]Tally
 	// Announced holds each SSRC that an Allocate declared for the client's own audio or video.
 	Announced []*Stream
 	// Released is when the client first gave up a relay.
@@ -84,6 +86,8 @@ type Activity struct {
 	Largest int
 	// Silent is true when the latest packet was marked as comfort noise.
 	Silent bool
+	// Silences counts the packets that were.
+	Silences int
 	// Trailing counts encrypted records after Last that were too sparse to be taken for speech.
 	Trailing int
 }
@@ -103,7 +107,9 @@ func (a *Activity) add(ev *decode.Event, notable time.Duration, skipped int) {
 	}
 	a.Tally.add(ev)
 	a.Largest = max(a.Largest, ev.Packet.Size)
-	a.Silent = ev.Kind == decode.RTP && ev.Packet.RTP.Silence
+	if a.Silent = ev.Kind == decode.RTP && ev.Packet.RTP.Silence; a.Silent {
+		a.Silences++
+	}
 }
 
 // between is to.Sub(from) for the packet path, without its costly test for overflow. That takes centuries.
@@ -191,6 +197,11 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 		t.rtp(m, path, ev)
 	case decode.RTCP:
 		m.RTCP[ev.Dir].add(ev)
+		if path.Flow.Relay {
+			m.RelayedRTCP[ev.Dir].add(ev)
+		} else {
+			m.DirectRTCP[ev.Dir].add(ev)
+		}
 		t.verifyRTCP(m, ev)
 		m.RTCPChecks[ev.Dir].add(ev)
 	case decode.STUN:

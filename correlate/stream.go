@@ -30,6 +30,8 @@ type Stream struct {
 	// Tally counts duplicates too.
 	Tally
 	Bytes int64
+	// Relayed counts the packets that went through a relay, but for Copies.
+	Relayed Tally
 	// Lost counts the sequence numbers never seen, and LongestLoss is the longest run of them.
 	Lost, Duplicates, Reordered int
 	LongestLoss                 int
@@ -44,6 +46,8 @@ type Stream struct {
 	Period  time.Duration
 	// Reconstructed marks a stream whose headers a log does not show.
 	Reconstructed bool
+	// Merged marks one with packets that offload has hidden in others. Its gaps are not counted as lost.
+	Merged bool
 
 	// Owner is the device whose id gives the SSRC, and Slot which of its streams this is, or -1.
 	Owner decode.JID
@@ -120,7 +124,9 @@ func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 	s.Bytes += int64(ev.Packet.Size)
 	sample := s.sampleAt(ev.Time)
 	sample.Packets++
+	s.Merged = s.Merged || path.Flow.Blind&decode.MergedPackets != 0
 	if header.NoSequence {
+		s.countRelayed(ev, path)
 		return 0, 0
 	}
 	if !s.numbered {
@@ -140,14 +146,23 @@ func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 		s.Duplicates++
 		if s.pathOf[uint64(index)%recentPaths] != path {
 			s.Copies, s.CopiedBytes = s.Copies+1, s.CopiedBytes+int64(ev.Packet.Size)
+		} else {
+			s.countRelayed(ev, path)
 		}
 		return index, 0
 	default:
 		s.arrivedLate(index, sample)
 		s.estimateJitter(ev, sample)
 	}
+	s.countRelayed(ev, path)
 	s.arrival, s.timestamp, s.pathOf[uint64(index)%recentPaths] = ev.Time, header.Timestamp, path
 	return index, skipped
+}
+
+func (s *Stream) countRelayed(ev *decode.Event, path *Path) {
+	if path.Flow.Relay {
+		s.Relayed.add(ev)
+	}
 }
 
 func (s *Stream) advance(index int64, skipped int, sample *Sample) {
@@ -156,7 +171,7 @@ func (s *Stream) advance(index int64, skipped int, sample *Sample) {
 	}
 	s.highest = index
 	s.mark(index)
-	if skipped > 0 {
+	if skipped > 0 && !s.Merged {
 		s.Lost += skipped
 		s.losses.open(lossRun{index - int64(skipped), index, s.Last})
 		s.LongestLoss, s.FirstLoss = s.losses.summary()
@@ -165,7 +180,9 @@ func (s *Stream) advance(index int64, skipped int, sample *Sample) {
 }
 
 func (s *Stream) arrivedLate(index int64, sample *Sample) {
-	s.Reordered++
+	if s.Reordered++; s.Merged {
+		return
+	}
 	if index < s.lowest {
 		s.Lost += int(s.lowest - index - 1)
 		s.losses.open(lossRun{index + 1, s.lowest, s.Last})

@@ -20,10 +20,12 @@ func rtpEvent(n int, arrival time.Duration) *decode.Event {
 
 const frame = 60 * time.Millisecond
 
+var relayPath = &Path{Flow: &decode.Flow{Relay: true}}
+
 func streamOf(numbers ...int) *Stream {
 	s := &Stream{}
 	for i, n := range numbers {
-		s.add(rtpEvent(n, time.Duration(i)*frame), nil)
+		s.add(rtpEvent(n, time.Duration(i)*frame), relayPath)
 	}
 	return s
 }
@@ -79,7 +81,7 @@ func TestJitter(t *testing.T) {
 	// Every other packet is 10 ms late, so each interval is 10 ms off.
 	s := &Stream{}
 	for n := range 4000 {
-		s.add(rtpEvent(n, time.Duration(n)*frame+time.Duration(n%2)*10*time.Millisecond), nil)
+		s.add(rtpEvent(n, time.Duration(n)*frame+time.Duration(n%2)*10*time.Millisecond), relayPath)
 	}
 	if got := s.Jitter().Round(time.Millisecond); got != 10*time.Millisecond || s.LongestGap != 70*time.Millisecond {
 		t.Errorf("jitter %v, longest gap %v; want 10ms, 70ms", s.Jitter(), s.LongestGap)

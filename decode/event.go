@@ -33,8 +33,9 @@ const (
 	NoClock       = event.NoClock
 	NoSTUNDetail  = event.NoSTUNDetail
 	NoSentHeaders = event.NoSentHeaders
-	NoInbound     = event.NoInbound // the capture has nothing on its way to the client
-	OneWayTCP     = event.OneWayTCP // though it has the client's side of a TCP connection
+	NoInbound     = event.NoInbound     // the capture has nothing on its way to the client
+	OneWayTCP     = event.OneWayTCP     // though it has the client's side of a TCP connection
+	MergedPackets = event.MergedPackets // offload merged datagrams that cannot be told apart
 )
 
 // The results of a Check.

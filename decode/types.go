@@ -126,7 +126,8 @@ type Blind = event.Blind
 // A Flow is the traffic between one socket of the client and one relay or peer.
 //
 //	struct {
-//		// Local and Remote are invalid where a log does not give them.
+//		// Local and Remote are invalid where a log does not give them. Through NAT64, Remote is the
+//		// IPv4 address under which the relay was offered.
 //		Local, Remote netip.AddrPort
 //		// Relay is true when the remote end is a relay, and false on a direct path.
 //		Relay bool

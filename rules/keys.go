@@ -147,6 +147,9 @@ func mediaAuthFailed(p *pass) {
 			help:    "SRTCP has its own keys (labels 3 to 5) and a 10-byte tag that covers the index word.",
 		})
 	}
+	if slices.ContainsFunc(media.Streams, func(stream *correlate.Stream) bool { return stream.Merged }) {
+		p.skip(p.Coverage.Lacks(timeline.EveryPacket))
+	}
 }
 
 // unloggedRekey doubts failures that a group key missing from the key log would explain.

@@ -331,6 +331,9 @@ func (p *pass) reportMutedGap(mute *correlate.Stanza, last correlate.Mark) {
 func mediaLoss(p *pass) {
 	const share, least, burst = 0.05, 5, 10
 	for _, stream := range p.call.Media.Streams {
+		if stream.Merged && !p.shows(timeline.EveryPacket, stream.Dir) {
+			continue
+		}
 		expected := stream.Count - stream.Duplicates + stream.Lost
 		lost := float64(stream.Lost) / float64(expected)
 		if kind := stream.Kind(); kind != "audio" && kind != "video" || stream.Reconstructed ||

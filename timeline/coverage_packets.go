@@ -94,6 +94,9 @@ func (l *spotList) addContents(media *correlate.Media) {
 		if flow.Blind&decode.NoSentHeaders != 0 {
 			l.add(SentHeaders, bothWays, "the "+flow.Source+" does not show the headers and tags of sent packets")
 		}
+		if flow.Blind&decode.MergedPackets != 0 {
+			l.add(EveryPacket, bothWays, "offload merged datagrams that cannot be told apart; capture with -s 0, or turn it off with ethtool -K")
+		}
 		if path.Snapped {
 			l.add(Flow, bothWays, "the capture's snap length cut the headers of its packets")
 		}

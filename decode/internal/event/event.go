@@ -133,6 +133,8 @@ const (
 	NoInbound
 	// OneWayTCP: in that time it did record the client's side of a TCP connection that is up.
 	OneWayTCP
+	// MergedPackets: offload merged some datagrams of the flow, and they could not all be told apart.
+	MergedPackets
 )
 
 // A Conn is one signalling connection of one client. A reconnect is a new Conn.

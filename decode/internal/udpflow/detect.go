@@ -20,8 +20,9 @@ func (t *Tracker) find(packet *network.Packet, at event.Location) *path {
 	if p := t.paths[key]; p != nil {
 		return p
 	}
+	_, continued := t.streams.continues(data)
 	switch {
-	case t.isClient(key, 0) || t.isClient(key, 1) || stun.IsRelayRequest(data) || datagram.Distinctive(data):
+	case continued || t.isClient(key, 0) || t.isClient(key, 1) || stun.IsRelayRequest(data) || datagram.Distinctive(data):
 		if len(t.paths) >= maxPaths {
 			t.noteFull(at)
 			return nil
@@ -34,6 +35,7 @@ func (t *Tracker) find(packet *network.Packet, at event.Location) *path {
 		return nil
 	}
 	p := &path{key: key}
+	t.hasIPv6 = t.hasIPv6 || key[0].Addr().Is6() || key[1].Addr().Is6()
 	t.paths[key] = p
 	return p
 }
@@ -86,6 +88,7 @@ func (t *Tracker) reviewCandidates() {
 
 // discover looks for WhatsApp in a datagram on a path that is not known to be a call's.
 func (t *Tracker) discover(p *path, sender int, data []byte) {
+	dir, continued := t.streams.continues(data)
 	switch {
 	case stun.IsRelayRequest(data):
 		t.confirm(p.end(sender))
@@ -96,8 +99,11 @@ func (t *Tracker) discover(p *path, sender int, data []byte) {
 				t.unproven++
 			}
 		}
-	case datagram.Distinctive(data):
+	case continued, datagram.Distinctive(data):
 		side, guessed := clientSide(p.key, sender)
+		if guessed && continued {
+			side = sender ^ int(dir)
+		}
 		e := p.end(side)
 		t.confirm(e)
 		e.client.late, e.client.guessed = true, guessed
@@ -145,8 +151,8 @@ func (t *Tracker) confirm(e *end) {
 		t.clients[flow.Local] = e.client
 		t.knowledge++
 	}
-	if t.relays.has(flow.Remote) {
-		flow.Relay, e.client.guessed = true, false
+	if relay, _, offered := t.relays.find(flow.Remote); offered {
+		flow.Remote, flow.Relay, e.client.guessed = relay, true, false
 	}
 	t.show(e, confirmed)
 }
@@ -171,7 +177,7 @@ func (t *Tracker) begin(e *end, in *arrival) {
 	}
 	// A relay never speaks first. A client that skips the Allocate is at fault, unless the
 	// relay was offered before the capture began.
-	if early, expected := t.relays.find(e.flow.Remote); expected && (early || in.dir == event.Received) {
+	if _, early, expected := t.relays.find(e.flow.Remote); expected && (early || in.dir == event.Received) {
 		e.client.late = true
 	}
 	e.flow.Late = e.client.late

@@ -85,6 +85,9 @@ func (t *Tracker) emit(e *end, in *arrival) {
 		}
 	} else {
 		t.parser.Parse(in.data, in.size, ev)
+		if ev.Kind == event.RTP && e.channel == nil {
+			t.streams.add(&ev.Packet.RTP, ev.Dir)
+		}
 		if allocates(ev) {
 			e.flow.Relay = true
 			if e.client != nil {

@@ -18,8 +18,8 @@ func (t *Tracker) awaitInbound(e *end, first event.Direction) {
 	}
 	e.flow.Blind |= event.NoInbound
 	address := e.flow.Local.Addr()
-	flows := t.unheard[address]
-	t.unheard[address] = append(flows[max(0, len(flows)-maxUnheard):], e.flow)
+	ends := t.unheard[address]
+	t.unheard[address] = append(ends[max(0, len(ends)-maxUnheard):], e)
 }
 
 // Segment takes a TCP segment, whose only part in a call is to show which directions are captured.
@@ -28,8 +28,8 @@ func (t *Tracker) Segment(packet *network.Packet) {
 		return
 	}
 	if packet.ACK {
-		for _, flow := range t.unheard[packet.Src.Addr()] {
-			flow.Blind |= event.OneWayTCP
+		for _, e := range t.unheard[packet.Src.Addr()] {
+			e.flow.Blind |= event.OneWayTCP
 		}
 	}
 	t.hear(packet.Src, packet.Dst)
@@ -40,8 +40,8 @@ func (t *Tracker) hear(src, dst netip.AddrPort) {
 	if src.Addr() == dst.Addr() && src.Port() > dst.Port() {
 		return
 	}
-	for _, flow := range t.unheard[dst.Addr()] {
-		flow.Blind &^= event.NoInbound | event.OneWayTCP
+	for _, e := range t.unheard[dst.Addr()] {
+		e.flow.Blind &^= event.NoInbound | event.OneWayTCP
 	}
 	delete(t.unheard, dst.Addr())
 }

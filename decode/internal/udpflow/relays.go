@@ -1,6 +1,10 @@
 package udpflow
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"github.com/calltrace/calltrace/decode/internal/nat64"
+)
 
 // Clients dial these ports whichever one a relay advertises.
 const (
@@ -21,7 +25,7 @@ type relaySet struct{ newer, older map[netip.AddrPort]bool }
 
 // add reports whether the relay is new.
 func (s *relaySet) add(relay netip.AddrPort, early bool) bool {
-	_, known := s.find(relay)
+	_, known := s.lookUp(relay)
 	if s.newer == nil || len(s.newer) >= maxRelays {
 		s.newer, s.older = map[netip.AddrPort]bool{}, s.newer
 	}
@@ -29,7 +33,21 @@ func (s *relaySet) add(relay netip.AddrPort, early bool) bool {
 	return !known
 }
 
-func (s *relaySet) find(relay netip.AddrPort) (early, ok bool) {
+// find returns the relay that a socket is, or stands for on a network with NAT64.
+func (s *relaySet) find(socket netip.AddrPort) (relay netip.AddrPort, early, ok bool) {
+	if early, ok = s.lookUp(socket); ok {
+		return socket, early, true
+	}
+	for address := range nat64.Embedded(socket.Addr()) {
+		relay = netip.AddrPortFrom(address, socket.Port())
+		if early, ok = s.lookUp(relay); ok {
+			return relay, early, true
+		}
+	}
+	return socket, false, false
+}
+
+func (s *relaySet) lookUp(relay netip.AddrPort) (early, ok bool) {
 	if early, ok = s.newer[relay]; !ok {
 		early, ok = s.older[relay]
 	}
@@ -37,6 +55,6 @@ func (s *relaySet) find(relay netip.AddrPort) (early, ok bool) {
 }
 
 func (s *relaySet) has(relay netip.AddrPort) bool {
-	_, ok := s.find(relay)
+	_, _, ok := s.find(relay)
 	return ok
 }

@@ -38,8 +38,11 @@ type Tracker struct {
 	recent  *path // saves the look-up for a run of packets
 	clients map[netip.AddrPort]*socket
 	relays  relaySet
-	// unheard has the flows that are blind to inbound traffic so far, by the client's address.
-	unheard map[netip.Addr][]*event.Flow
+	streams recentStreams
+	// hasIPv6 is true once a path could have gone through NAT64.
+	hasIPv6 bool
+	// unheard has the ends that are blind to inbound traffic so far, by the client's address.
+	unheard map[netip.Addr][]*end
 	// knowledge grows with each new client or relay, so that paths know to look at them again.
 	knowledge int
 
@@ -65,15 +68,27 @@ type Tracker struct {
 func New(secrets dtls.Secrets, sink event.Sink) *Tracker {
 	return &Tracker{
 		secrets: secrets, sink: sink,
-		paths: map[pathKey]*path{}, clients: map[netip.AddrPort]*socket{}, unheard: map[netip.Addr][]*event.Flow{},
+		paths: map[pathKey]*path{}, clients: map[netip.AddrPort]*socket{}, unheard: map[netip.Addr][]*end{},
 	}
 }
 
 // ExpectRelay makes all UDP with a relay a call's. It emits nothing, so a sink may call it.
 func (t *Tracker) ExpectRelay(relay netip.AddrPort) {
+	known := t.knowledge
 	for _, port := range []uint16{relay.Port(), relayPort, webRelayPort} {
 		if t.relays.add(netip.AddrPortFrom(relay.Addr().Unmap(), port), !t.started) {
 			t.knowledge++
+		}
+	}
+	if t.knowledge == known || !t.hasIPv6 {
+		return
+	}
+	// A log's clock can be behind, and the stanza is then matched with the flows that came before it.
+	for _, p := range t.paths {
+		for _, e := range p.ends {
+			if e != nil {
+				e.flow.Remote, _, _ = t.relays.find(e.flow.Remote)
+			}
 		}
 	}
 }
@@ -124,6 +139,9 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 	for side, e := range p.ends {
 		if e != nil {
 			in.dir = event.Direction(side ^ sender)
+			if packet.Merged {
+				e.flow.Blind |= event.MergedPackets
+			}
 			t.receive(e, &in)
 			shown = shown || e.standing != hidden
 		}
@@ -173,8 +191,8 @@ func (t *Tracker) sweep() {
 		}
 	}
 	t.candidates = slices.DeleteFunc(t.candidates, (*path).isSettled)
-	for address, flows := range t.unheard {
-		if last := flows[len(flows)-1]; t.paths[keyOf(last.Local, last.Remote)] == nil {
+	for address, ends := range t.unheard {
+		if last := ends[len(ends)-1]; t.paths[last.path.key] == nil {
 			delete(t.unheard, address)
 		}
 	}
