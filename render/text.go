@@ -93,7 +93,8 @@ func (f *textFormat) finish(report *model.Report, unseen []string) error {
 	err := f.calls.drain(f.w, func(i int, summary textSummary) {
 		if !f.opts.Live {
 			f.page.Heading(fmt.Sprintf("%d · %s", i+1, summary.title))
-			if len(entries) > 1 {
+			// Only a cause is worth repeating, for a reader who has scrolled past the table.
+			if len(entries) > 1 && summary.entry.Broken() {
 				f.page.Answer(summary.entry)
 			}
 			f.flushPage()

@@ -106,9 +106,12 @@ func (t *Timeline) streamStep(stream *correlate.Stream) Step {
 	if stream.Lost > 0 {
 		detail = fmt.Sprintf("%d lost", stream.Lost)
 	}
+	if stream.Relayed.Count > 0 { // those on a direct path are a step of that path
+		return fold("rtp", stream.Kind(), stream.Dir, Relays, stream.Relayed, detail)
+	}
 	packets := stream.Tally
 	packets.Count -= stream.Copies
-	return fold("rtp", stream.Kind(), stream.Dir, t.mediaLane(stream.Dir), packets, detail)
+	return fold("rtp", stream.Kind(), stream.Dir, Direct, packets, detail)
 }
 
 // flowSteps covers what belongs to a direction and not to one stream.
@@ -119,8 +122,11 @@ func (t *Timeline) flowSteps(dir decode.Direction) []Step {
 	if media.Inferred && flow.Count > 0 {
 		steps = append(steps, fold("rtp", StepMedia, dir, lane, flow.Tally, "inferred"))
 	}
-	if media.RTCP[dir].Count > 0 {
-		steps = append(steps, fold("rtcp", "reports", dir, lane, media.RTCP[dir], ""))
+	if reports := media.RelayedRTCP[dir]; reports.Count > 0 {
+		steps = append(steps, fold("rtcp", "reports", dir, Relays, reports, ""))
+	}
+	if reports := media.DirectRTCP[dir]; reports.Count > 0 {
+		steps = append(steps, fold("rtcp", "reports", dir, Direct, reports, ""))
 	}
 	for _, pause := range flow.Pauses {
 		steps = append(steps, Step{

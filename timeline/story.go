@@ -1,7 +1,10 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -156,6 +159,11 @@ func (t *Timeline) tellPackets() string {
 	}
 	sent, received := &media.RTP[decode.Sent], &media.RTP[decode.Received]
 	lasts := func(a *correlate.Activity) time.Duration { return a.Last.Time.Sub(a.First.Time) }
+	before, after := t.Outlasts()
+	span := Span
+	if before || after {
+		span = func(d time.Duration) string { return "at least " + Span(d) }
+	}
 	var story string
 	switch {
 	case t.Coverage.Lacks(Packets) != "":
@@ -163,16 +171,58 @@ func (t *Timeline) tellPackets() string {
 	case sent.Count == 0 && received.Count == 0:
 		return "Relays were contacted, and no media followed" + inferred + "."
 	case received.Count == 0:
-		story = "Media went out for " + Span(lasts(sent)) + ", and none came in"
+		story = "Media went out for " + span(lasts(sent)) + ", and none came in"
 	case sent.Count == 0:
-		story = "Media came in for " + Span(lasts(received)) + ", and none went out"
+		story = "Media came in for " + span(lasts(received)) + ", and none went out"
 	default:
-		story = "Media flowed both ways for " + Span(min(lasts(sent), lasts(received)))
+		story = "Media flowed both ways for " + span(min(lasts(sent), lasts(received)))
 	}
 	if direct := t.directPath(); direct != nil {
 		story += ", and moved to a direct path " + t.When(firstRTP(direct.RTP))
 	}
-	return story + inferred + "."
+	story += inferred + "."
+	if moved := t.changeOfAddress(); !moved.IsZero() {
+		story += " This client changed its address " + t.When(moved) + "."
+	}
+	switch {
+	case before && after:
+		story += " The call began before the capture, and had not ended when that did."
+	case before:
+		story += " The call began before the capture."
+	case after:
+		story += " The call had not ended when the capture did."
+	}
+	if onlySilence(sent) && onlySilence(received) {
+		story += " Neither side seems to speak."
+	}
+	return story
+}
+
+// onlySilence reports whether all of a direction's packets are marked as comfort noise, and enough to tell.
+func onlySilence(a *correlate.Activity) bool {
+	const enough = 5
+	return a.Count >= enough && a.Silences == a.Count
+}
+
+// changeOfAddress returns the first media at a new address of the client, which it kept to the end.
+func (t *Timeline) changeOfAddress() correlate.Mark {
+	var first netip.Addr
+	var moved correlate.Mark
+	var lastAtFirst time.Time
+	paths := slices.DeleteFunc(slices.Clone(t.Call.Media.Paths), func(path *correlate.Path) bool { return firstRTP(path.RTP).IsZero() })
+	slices.SortStableFunc(paths, func(a, b *correlate.Path) int { return firstRTP(a.RTP).Time.Compare(firstRTP(b.RTP).Time) })
+	for _, path := range paths {
+		if first = cmp.Or(first, path.Flow.Local.Addr()); path.Flow.Local.Addr() == first {
+			lastAtFirst = later(lastAtFirst, later(path.Packets[decode.Sent].Last.Time, path.Packets[decode.Received].Last.Time))
+		} else {
+			moved = cmp.Or(moved, firstRTP(path.RTP))
+		}
+	}
+	// A client with two addresses keeps its relay alive on the one while media goes directly from the other.
+	if !lastAtFirst.Before(t.lastMedia().Add(-captureEdge)) {
+		return correlate.Mark{}
+	}
+	return moved
 }
 
 func (t *Timeline) directPath() *correlate.Path {

@@ -42,6 +42,17 @@ func (t *Timeline) Timings() []Timing {
 	return timings
 }
 
+// Outlasts reports whether a call of packets alone began before its capture did, and whether it was
+// still going when that ended. Its duration is then only a lower bound.
+func (t *Timeline) Outlasts() (before, after bool) {
+	media := t.Call.Media
+	if media == nil || len(t.Call.Stanzas) > 0 || t.lastMedia().IsZero() {
+		return false, false
+	}
+	return media.Paths[0].Flow.Late || t.Start.Sub(t.Call.CaptureStart) < captureEdge && !t.onPath(t.opensCall),
+		media.Released.IsZero() && t.Call.CaptureEnd.Sub(t.lastMedia()).Abs() < captureEdge
+}
+
 // A Phase is a stretch of a call.
 type Phase struct {
 	// Name is one of offering, ringing, connecting and talking.

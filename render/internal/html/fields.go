@@ -53,14 +53,18 @@ func relayFields(call *model.Call, relay model.Relay) []field {
 }
 
 func streamFields(call *model.Call, s model.Stream) []field {
-	lost, jitter, tags := strconv.Itoa(s.Lost), model.Span(&s.Jitter), ""
+	lost, jitter, tags := s.Loss(), model.Span(&s.Jitter), ""
 	if s.Reconstructed {
-		lost, jitter = "", ""
+		jitter = ""
 	}
 	if s.TagsBad > 0 {
 		tags = fmt.Sprintf("%d bad", s.TagsBad)
 	} else if s.TagsGood > 0 {
 		tags = "good"
+	}
+	rate := s.Kilobits()
+	if rate != "" {
+		rate += " kbit/s"
 	}
 	return []field{
 		{Name: "Stream", Value: s.Direction + " " + s.Kind},
@@ -72,7 +76,7 @@ func streamFields(call *model.Call, s model.Stream) []field {
 		{Name: "Duplicates", Value: model.Optional(s.Duplicates)},
 		{Name: "Reordered", Value: model.Optional(s.Reordered)},
 		{Name: "Jitter", Value: jitter},
-		{Name: "Bit rate", Value: fmt.Sprintf("%.0f kbit/s", float64(s.BitRate)/1000)},
+		{Name: "Bit rate", Value: rate},
 		{Name: "Longest gap", Value: model.Span(&s.LongestGap)},
 		{Name: "SRTP tags", Value: tags, Bad: s.TagsBad > 0},
 	}

@@ -100,5 +100,5 @@ func packetGroups(call *model.Call, event *model.Event) []fieldGroup {
 // isStream reports whether an event is a stream's packets, folded.
 func isStream(event *model.Event, stream model.Stream) bool {
 	return event.Kind == "rtp" && event.Direction == stream.Direction && event.Name == stream.Kind &&
-		event.Count == stream.Packets && (event.Offset == nil || *event.Offset == stream.Start)
+		(event.Offset == nil && event.Count == stream.Packets || event.Offset != nil && *event.Offset == stream.Start)
 }

@@ -58,8 +58,8 @@ func Heading(index int, e Entry) []byte {
 // Call draws a call, below its heading.
 func Call(call *model.Call) []byte {
 	var p page
-	p.blockf("%s", call.Story)
-	if d := call.Diagnosis; d != nil {
+	if d := call.Diagnosis; d != nil { // without one, the table has told the story
+		p.blockf("%s", call.Story)
 		p.blockf("**%s:** %s", d.Lead(), d.Summary)
 		if len(d.Chain) > 0 {
 			p.blockf("**Chain:** %s.", strings.Join(d.Chain, "; "))
@@ -107,9 +107,9 @@ func (p *page) findings(findings []model.Finding) {
 func (p *page) streams(streams []model.Stream) {
 	var rows [][]string
 	for _, s := range streams {
-		lost, jitter := strconv.Itoa(s.Lost), timeline.Span(s.Jitter.Duration())
+		lost, jitter := s.Loss(), timeline.Span(s.Jitter.Duration())
 		if s.Reconstructed {
-			lost, jitter = "", ""
+			jitter = ""
 		}
 		rows = append(rows, []string{s.Direction + " " + s.Kind, strconv.Itoa(s.Packets), lost, jitter, timeline.Span(s.LongestGap.Duration())})
 	}

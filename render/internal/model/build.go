@@ -38,13 +38,12 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	source := t.Call
 	call := &Call{
 		ID: source.ID, Creator: source.Creator.String(), Direction: string(source.Direction), Outcome: string(t.Outcome),
-		Story: t.Story, Media: "audio", Group: t.Group, Start: t.Start.UTC(), Timed: t.Timed(), Resolution: ToMillis(source.Resolution),
+		Story: t.Story, Media: mediaKind(t), Group: t.Group, Start: t.Start.UTC(), Timed: t.Timed(), Resolution: ToMillis(source.Resolution),
 		Hints: NotNil(verdict.Hints), NotShown: t.NotShown(),
 		Skipped: []Skip{}, Timings: map[string]Millis{}, Phases: []Phase{}, Order: source.Order,
 	}
-	if t.Video {
-		call.Media = "video"
-	}
+	before, after := t.Outlasts()
+	call.DurationAtLeast = before || after
 	b := &builder{t: t, call: call, depth: depth}
 	b.parties()
 	b.blindSpots()
@@ -66,6 +65,17 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	b.findings(verdict.Findings)
 	b.media()
 	return call
+}
+
+func mediaKind(t *timeline.Timeline) string {
+	media := t.Call.Media
+	switch {
+	case t.Video:
+		return "video"
+	case len(t.Call.Stanzas) > 0, media != nil && media.RTP[decode.Sent].Count+media.RTP[decode.Received].Count > 0:
+		return "audio"
+	}
+	return unknownMedia
 }
 
 // NotNil makes a list that JSON writes as [] and not as null.

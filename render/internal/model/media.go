@@ -83,11 +83,13 @@ func (b *builder) stream(source *correlate.Stream) Stream {
 		Participant: source.Owner.String(), Packets: source.Count, Lost: source.Lost, Duplicates: source.Duplicates,
 		Copies: source.Copies, Reordered: source.Reordered, Jitter: ToMillis(source.Jitter()), LongestGap: ToMillis(source.LongestGap),
 		Start: b.since(source.First.Time), End: b.since(source.Last.Time),
-		TagsGood: source.Checks.Good, TagsBad: source.Checks.Bad.Count, Reconstructed: source.Reconstructed,
+		TagsGood: source.Checks.Good, TagsBad: source.Checks.Bad.Count, Reconstructed: source.Reconstructed, Merged: source.Merged,
 	}
-	if seconds := source.Last.Time.Sub(source.First.Time).Seconds(); seconds > 0 {
+	// A few packets, or the burst of one video frame, say nothing of a rate.
+	const leastPackets, leastSeconds = 5, 0.5
+	packets, seconds := float64(source.Count-source.Copies), source.Last.Time.Sub(source.First.Time).Seconds()
+	if packets >= leastPackets && seconds >= leastSeconds {
 		// The span holds one interval fewer than there are packets.
-		packets := float64(source.Count - source.Copies)
 		stream.BitRate = int(float64(8*(source.Bytes-source.CopiedBytes)) * (packets - 1) / packets / seconds)
 	}
 	if b.depth == Full {

@@ -58,7 +58,7 @@ type Call struct {
 	Outcome   string `json:"outcome"`
 	// Story says how the call went, whatever the rules make of it.
 	Story string `json:"story"`
-	// Media is "audio" or "video".
+	// Media is "audio" or "video", or "unknown" for a call with no stanzas and no media.
 	Media string    `json:"media"`
 	Group bool      `json:"group"`
 	Start time.Time `json:"start,omitzero"`
@@ -79,7 +79,9 @@ type Call struct {
 
 	// Timings is keyed by name: offer_to_ack, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media, duration.
 	Timings map[string]Millis `json:"timings_ms"`
-	Phases  []Phase           `json:"phases"`
+	// DurationAtLeast is true when the call began before the capture or went on after it.
+	DurationAtLeast bool    `json:"duration_at_least,omitempty"`
+	Phases          []Phase `json:"phases"`
 
 	Lanes  []Lane  `json:"lanes,omitzero"`
 	Events []Event `json:"events,omitzero"`
@@ -254,9 +256,10 @@ type Stream struct {
 	Lost        int    `json:"lost"`
 	Duplicates  int    `json:"duplicates"`
 	// Copies are those of the Duplicates that took another path, as when a client sends to two relays.
-	Copies     int    `json:"copies,omitempty"`
-	Reordered  int    `json:"reordered"`
-	Jitter     Millis `json:"jitter_ms"`
+	Copies    int    `json:"copies,omitempty"`
+	Reordered int    `json:"reordered"`
+	Jitter    Millis `json:"jitter_ms"`
+	// BitRate is 0 for a stream too short to have one.
 	BitRate    int    `json:"bits_per_second"`
 	LongestGap Millis `json:"longest_gap_ms"`
 	Start      Millis `json:"start_ms"`
@@ -264,8 +267,10 @@ type Stream struct {
 	TagsGood   int    `json:"tags_good"`
 	TagsBad    int    `json:"tags_bad"`
 	// Reconstructed marks a stream whose headers the log does not show, so that it has no loss or jitter.
-	Reconstructed bool    `json:"reconstructed,omitempty"`
-	Series        *Series `json:"series,omitempty"`
+	Reconstructed bool `json:"reconstructed,omitempty"`
+	// Merged marks one with packets that offload has hidden in others, so that its loss is not known.
+	Merged bool    `json:"merged,omitempty"`
+	Series *Series `json:"series,omitempty"`
 }
 
 // A Series is a stream's history, one value for each Period from its Start.

@@ -52,6 +52,22 @@ func Optional(n int) string {
 	return strconv.Itoa(n)
 }
 
+// Loss is the number of lost packets, or "" where that is not known.
+func (s Stream) Loss() string {
+	if s.Reconstructed || s.Merged {
+		return ""
+	}
+	return strconv.Itoa(s.Lost)
+}
+
+// Kilobits is the bit rate in kbit/s, or "" where there is none.
+func (s Stream) Kilobits() string {
+	if s.BitRate == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.0f", float64(s.BitRate)/1000)
+}
+
 // ShortID is enough of the call-id to select the call with. A call with no signalling has none, and gets "-".
 func (c *Call) ShortID() string {
 	const length = 8
@@ -63,9 +79,14 @@ func (c *Call) ShortID() string {
 	return c.ID
 }
 
+const unknownMedia = "unknown"
+
 // Kind describes the call in a few words: "incoming group video".
 func (c *Call) Kind() string {
 	kind := c.Media
+	if kind == unknownMedia {
+		kind = "call"
+	}
 	if c.Group {
 		kind = "group " + kind
 	}
@@ -122,6 +143,9 @@ func (c *Call) TimingPhrases() []string {
 		{"offer_to_ack", "ack"}, {"offer_to_ring", "ring"}, {"offer_to_accept", "accept"},
 		{"offer_to_media", "first media"}, {"duration", "duration"},
 	} {
+		if timing.name == "duration" && c.DurationAtLeast {
+			timing.words += " at least"
+		}
 		if value, known := c.Timings[timing.name]; known {
 			phrases = append(phrases, timing.words+" "+timeline.Span(value.Duration()))
 		}

@@ -31,7 +31,7 @@ func Title(call *model.Call) string {
 	return Clip(model.Printable(call.ID), room-Columns(title)) + " · " + title
 }
 
-// Answer repeats a call's line of the table below its heading, for a reader who has scrolled past the table.
+// Answer writes a call's line of the table below its heading.
 func (p *Page) Answer(e Entry) {
 	if e.errors > 0 {
 		p.Para(Red, fmt.Sprintf("%-7s ", e.lead+":"), Bold, e.answer)
@@ -107,11 +107,11 @@ func (p *Page) streams(call *model.Call) {
 	for _, s := range call.Streams {
 		row := []string{
 			s.Direction + " " + s.Kind, strconv.FormatUint(uint64(s.SSRC), 10), senderOf(call, s), strconv.Itoa(s.Packets - s.Copies),
-			strconv.Itoa(s.Lost), model.Optional(s.Duplicates - s.Copies), model.Optional(s.Reordered), model.Span(&s.Jitter),
-			fmt.Sprintf("%.0f", float64(s.BitRate)/1000), model.Span(&s.LongestGap), "",
+			s.Loss(), model.Optional(s.Duplicates - s.Copies), model.Optional(s.Reordered), model.Span(&s.Jitter),
+			s.Kilobits(), model.Span(&s.LongestGap), "",
 		}
 		if s.Reconstructed {
-			row[4], row[7] = "", ""
+			row[7] = ""
 		}
 		switch {
 		case s.TagsBad > 0:

@@ -33,6 +33,9 @@ func EntryOf(call *model.Call) Entry {
 	return entry
 }
 
+// Broken reports whether the call has an error.
+func (e Entry) Broken() bool { return e.errors > 0 }
+
 // Overview writes the answer: the inputs, and a table of the calls with the cause of each that broke.
 func (p *Page) Overview(inputs []model.Input, entries []Entry) {
 	var named []string
