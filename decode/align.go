@@ -3,7 +3,6 @@ package decode
 import (
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"time"
 
@@ -58,14 +57,12 @@ func (t *Trace) align(members []*input, opts logs.Options) alignment {
 	return alignment{}
 }
 
-func (in *input) rereadable() bool { return in.pipe == nil && in.path != "-" }
-
 // scan reads an input again from its start. Its faults are reported by the reading that counts.
 func (t *Trace) scan(in *input, read func(io.Reader)) {
 	if t.ctx.Err() != nil {
 		return
 	}
-	file, err := os.Open(in.path)
+	file, err := in.reopen()
 	if err != nil {
 		return
 	}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 	"slices"
 	"time"
 
@@ -68,7 +67,7 @@ func (t *Trace) WriteCapture(w io.Writer, excerpt Excerpt) (int, error) {
 		if in.kind != captureKind || in.source == nil {
 			continue
 		}
-		file, err := os.Open(in.path)
+		file, err := in.reopen()
 		if err != nil {
 			return 0, err
 		}

@@ -3,9 +3,7 @@ package decode
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"time"
@@ -15,6 +13,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/stored"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
+	"github.com/calltrace/calltrace/decode/internal/unpack"
 )
 
 // The kinds of input, as far as its first bytes tell.
@@ -23,6 +22,7 @@ const (
 	logKind     = "log"
 	storedKind  = "trace"
 	keysKind    = "keys"
+	archiveKind = "archive"
 )
 
 const sniffSize = 4096
@@ -34,6 +34,8 @@ type input struct {
 	folder string
 	kind   string
 	file   *os.File
+	// member is the content of a file in an archive.
+	member *io.SectionReader
 	pipe   *pipeReader
 	reader *bufio.Reader
 	source event.Source
@@ -97,28 +99,44 @@ func (m meter) Read(buffer []byte) (int, error) {
 
 func (t *Trace) openInput(in *input) error {
 	var raw io.Reader = os.Stdin
-	if in.path == "-" && t.opts.Stdin != nil {
-		raw = t.opts.Stdin
-	} else if in.path != "-" {
+	switch {
+	case in.member != nil:
+		raw = in.member
+	case in.path != "-":
 		file, err := os.Open(in.path)
 		if err != nil {
 			return err
 		}
 		raw, in.file = file, file
+	case t.opts.Stdin != nil:
+		raw = t.opts.Stdin
 	}
 	if size, regular := sizeOf(raw); regular {
 		t.total += size
 	} else {
-		t.live = true
 		in.pipe = newPipeReader(t.ctx, raw, t.idle)
 		raw = in.pipe
 	}
 	var err error
 	in.reader, in.kind, err = sniff(meter{t, raw}, in.pipe != nil)
+	t.live = t.live || in.pipe != nil && in.kind != archiveKind
 	return err
 }
 
+func (in *input) rereadable() bool { return in.pipe == nil && in.path != "-" }
+
+// reopen returns an input's bytes from their start.
+func (in *input) reopen() (io.ReadCloser, error) {
+	if in.member != nil {
+		return io.NopCloser(io.NewSectionReader(in.member, 0, in.member.Size())), nil
+	}
+	return os.Open(in.path)
+}
+
 func sizeOf(r io.Reader) (size int64, regular bool) {
+	if member, ok := r.(*io.SectionReader); ok {
+		return member.Size(), true
+	}
 	if file, ok := r.(*os.File); ok {
 		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 			return info.Size(), true
@@ -127,19 +145,14 @@ func sizeOf(r io.Reader) (size int64, regular bool) {
 	return 0, false
 }
 
-// sniff undoes gzip and tells the kind of what is inside. Of a pipe it waits for only a few bytes.
+// sniff undoes compression and tells the kind of what is inside. Of a pipe it waits for only a few bytes.
 func sniff(r io.Reader, live bool) (*bufio.Reader, string, error) {
 	const magicSize = 12
-	reader := bufio.NewReaderSize(r, sniffSize)
-	head, err := reader.Peek(magicSize)
-	if bytes.HasPrefix(head, []byte("\x1f\x8b")) {
-		var inflated *gzip.Reader
-		if inflated, err = gzip.NewReader(reader); err != nil {
-			return nil, "", fmt.Errorf("damaged gzip data: %s", cause(err))
-		}
-		reader = bufio.NewReaderSize(inflated, sniffSize)
-		head, err = reader.Peek(magicSize)
+	reader, err := unpack.Decompress(r)
+	if err != nil {
+		return nil, "", err
 	}
+	head, err := reader.Peek(magicSize)
 	switch {
 	case len(head) == 0 && errors.Is(err, io.EOF):
 		return nil, "", errors.New("the file is empty")
@@ -161,13 +174,13 @@ func sniff(r io.Reader, live bool) (*bufio.Reader, string, error) {
 }
 
 func sniffText(head []byte) (kind string, err error) {
-	for magic, name := range map[string]string{"PK\x03\x04": "zip", "\x28\xb5\x2f\xfd": "zstd", "\xfd7zXZ": "xz", "BZh9": "bzip2", "7z\xbc\xaf": "7-Zip", "\x04\x22\x4d\x18": "lz4"} {
-		if bytes.HasPrefix(head, []byte(magic)) {
-			return "", fmt.Errorf("is compressed with %s; unpack it first", name)
-		}
+	if unpack.IsArchive(head) {
+		return archiveKind, nil
 	}
-	if isTar(head) {
-		return "", errors.New("is a tar archive; unpack it first")
+	for magic, name := range map[string]string{"7z\xbc\xaf": "7-Zip", "Rar!\x1a": "RAR"} {
+		if bytes.HasPrefix(head, []byte(magic)) {
+			return "", errors.New("is a " + name + " archive; unpack it first")
+		}
 	}
 	// The head may end inside a character, which does not matter here.
 	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head)))
@@ -180,13 +193,6 @@ func sniffText(head []byte) (kind string, err error) {
 		return "", errors.New("is a report that calltrace wrote, which only `calltrace diff` reads")
 	}
 	return logKind, nil
-}
-
-// isTar recognises the POSIX and the GNU header.
-func isTar(head []byte) bool {
-	const magicOffset = 257
-	magic := head[min(len(head), magicOffset):]
-	return bytes.HasPrefix(magic, []byte("ustar\x00")) || bytes.HasPrefix(magic, []byte("ustar  \x00"))
 }
 
 // IsReport reports whether text is the start of the JSON that `calltrace analyze` writes.

@@ -26,6 +26,14 @@ func isDiagnostics(path string) bool {
 	return logs.IsDiagStream(stem(path), head)
 }
 
+func (in *input) isDiagnostics() bool {
+	if extension(in.path) != ".jsonl" || !in.rereadable() {
+		return false
+	}
+	head, _ := in.reader.Peek(sniffSize)
+	return logs.IsDiagStream(stem(in.path), head)
+}
+
 // headOf returns the kind and the first bytes of a file's content. What cannot be read has neither.
 func headOf(path string) (kind string, head []byte) {
 	// Opening a named pipe would wait, and reading it would take its data.

@@ -141,7 +141,7 @@ func (l *lister) keysOf(folder string) *folderKeys {
 func findKeys(folder string) *folderKeys {
 	keys := &folderKeys{names: map[string]bool{}, own: map[string][]string{}}
 	entries, _ := os.ReadDir(folder) // a folder that cannot be listed may still let its files be read
-	entries = slices.DeleteFunc(entries, func(entry os.DirEntry) bool { return entry.IsDir() || isHidden(entry) })
+	entries = slices.DeleteFunc(entries, func(entry os.DirEntry) bool { return entry.IsDir() || isHidden(entry.Name()) })
 	captures := map[string]bool{}
 	for _, entry := range entries {
 		if slices.Contains(captureExtensions, extension(entry.Name())) {

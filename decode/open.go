@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -12,6 +13,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/logs"
 	"github.com/calltrace/calltrace/decode/internal/stored"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
+	"github.com/calltrace/calltrace/decode/internal/unpack"
 )
 
 func (t *Trace) unreadable(path string, err error) {
@@ -26,7 +28,7 @@ func (t *Trace) addPath(path string) {
 		return
 	}
 	before := len(t.inputs)
-	for _, file := range Files(t.ctx, path) {
+	for _, file := range walk(t.ctx, path, t.passOver) {
 		t.addFile(&input{path: file, folder: filepath.Dir(file)})
 	}
 	if len(t.inputs) == before {
@@ -35,18 +37,38 @@ func (t *Trace) addPath(path string) {
 }
 
 func (t *Trace) addFile(in *input) {
-	if slices.ContainsFunc(t.inputs, func(other *input) bool { return filepath.Clean(other.path) == filepath.Clean(in.path) }) {
+	if t.added[filepath.Clean(in.path)] && in.member == nil {
 		return
 	}
-	if err := t.openInput(in); err != nil {
+	t.added[filepath.Clean(in.path)] = true
+	switch err := t.openInput(in); {
+	case err != nil:
 		in.close()
-		// A folder may hold anything, but a file in it that cannot be opened may have been the trace.
-		if in.folder == "" || os.IsPermission(err) {
-			t.unreadable(in.path, err)
-		}
-		return
+		t.refuse(in, err)
+	case in.kind == archiveKind:
+		t.addArchive(in)
+	default:
+		t.inputs = append(t.inputs, in)
 	}
-	t.inputs = append(t.inputs, in)
+}
+
+// refuse reports an input that gave nothing. A folder may hold anything, but a file in it that cannot
+// be opened may have been the trace.
+func (t *Trace) refuse(in *input, why error) {
+	if in.folder == "" || os.IsPermission(why) || errors.Is(why, unpack.ErrLimit) {
+		t.unreadable(in.path, why)
+	} else {
+		t.passOver(in.path, why)
+	}
+}
+
+// maxPassedOver is how many of the files that are passed over are named.
+const maxPassedOver = 10
+
+func (t *Trace) passOver(path string, why error) {
+	if t.passedOver++; t.passedOver <= maxPassedOver {
+		t.note(Note{Kind: event.Advice, At: Location{Input: path}, Text: "passed over: " + strings.TrimPrefix(cause(why), "is ")})
+	}
 }
 
 func (t *Trace) has(kind string) bool {
@@ -76,14 +98,14 @@ func (t *Trace) loadKeys() {
 	hasCapture := t.has(captureKind)
 	for _, in := range t.inputs {
 		switch {
-		case in.kind == keysKind && in.rereadable():
+		case in.kind == keysKind && in.rereadable() && in.member == nil:
 			follow(in.path, true)
 		case in.kind == keysKind:
 			t.keys.Read(in.reader, Location{Input: in.path}, t.note)
 		case in.kind == logKind && hasCapture && in.rereadable():
 			// A key can be printed long after the packets that need it.
 			t.scan(in, t.keys.Glean)
-		case in.kind == captureKind && in.path != "-":
+		case in.kind == captureKind && in.path != "-" && in.member == nil:
 			follow(withoutExt(in.path)+".keys", false)
 		}
 		if path := os.Getenv("SSLKEYLOGFILE"); path != "" {
@@ -143,7 +165,7 @@ func (t *Trace) near() time.Time {
 
 func (t *Trace) openLogs() {
 	texts := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != logKind })
-	for _, members := range groupDiagnostics(texts, func(in *input) (string, bool) { return in.path, in.rereadable() && isDiagnostics(in.path) }) {
+	for _, members := range groupDiagnostics(texts, func(in *input) (string, bool) { return in.path, in.isDiagnostics() }) {
 		opts := logs.Options{Keys: t.keys, Zone: t.opts.LogZone, Near: t.near(), Folder: members[0].folder}
 		if len(members) > 1 {
 			opts.Folder = filepath.Dir(members[0].path)
@@ -171,10 +193,12 @@ func (t *Trace) judgeRecognised(in *input) {
 		return
 	}
 	in.source = nil
+	t.refuse(in, errors.New("is neither a packet capture nor the log of a known client (see docs/logs.md)"))
 	switch {
-	case in.folder == "":
-		t.note(Note{Kind: Unreadable, At: Location{Input: in.path}, Text: "is neither a packet capture nor the log of a known client (see docs/logs.md)"})
-	case !slices.ContainsFunc(t.inputs, func(other *input) bool { return other.source != nil }):
+	case in.folder == "", slices.ContainsFunc(t.inputs, func(other *input) bool { return other.source != nil }):
+	case in.member != nil:
+		t.unreadable(in.folder, errEmptyArchive)
+	default:
 		t.unreadable(in.folder, errNoTrace)
 	}
 }

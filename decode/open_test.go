@@ -1,32 +1,12 @@
 package decode
 
 import (
-	"archive/tar"
-	"bytes"
-	"compress/gzip"
 	"encoding/binary"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 )
-
-func TestTarIsRefused(t *testing.T) {
-	for _, format := range []tar.Format{tar.FormatGNU, tar.FormatPAX} {
-		var plain, zipped bytes.Buffer
-		if err := tar.NewWriter(&plain).WriteHeader(&tar.Header{Name: "client.log", Format: format}); err != nil {
-			t.Fatal(err)
-		}
-		z := gzip.NewWriter(&zipped)
-		_, _ = z.Write(plain.Bytes())
-		_ = z.Close()
-		for _, archive := range []*bytes.Buffer{&plain, &zipped} {
-			if _, _, err := sniff(archive, false); err == nil || err.Error() != "is a tar archive; unpack it first" {
-				t.Errorf("%v: got %v", format, err)
-			}
-		}
-	}
-}
 
 func TestKeysAtTheEndOfALogOpenTheCapture(t *testing.T) {
 	t.Setenv("SSLKEYLOGFILE", "")

@@ -54,7 +54,8 @@ func Split(ctx context.Context, files []string, opts Options) [][]string {
 	l.addFiles(files, true)
 	var pieces []*piece
 	for _, entry := range l.entries {
-		p := &piece{paths: entry.files, folder: filepath.Dir(entry.Path), stem: stem(entry.Path), captured: kinds[entry.Path] == captureKind}
+		p := &piece{paths: entry.files, folder: filepath.Dir(entry.Path), stem: stem(entry.Path)}
+		p.captured = kinds[entry.Path] == captureKind || kinds[entry.Path] == archiveKind
 		if len(files) > 1 || kinds[entry.Path] == logKind {
 			p.survey(ctx, withKeys(entry.files), opts)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capture"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
+	"github.com/calltrace/calltrace/decode/internal/unpack"
 )
 
 // Options are the choices of Open. The zero value is fine.
@@ -40,6 +41,12 @@ type Trace struct {
 	keyLogs  []string
 	notes    []Note
 	passed   map[string]bool
+	// added holds the clean paths of the files that have been tried.
+	added map[string]bool
+	// passedOver counts the files of folders and archives that are no part of the trace.
+	passedOver   int
+	archives     []*unpack.Archive
+	archivePaths []string
 
 	live    bool
 	done    int64
@@ -50,10 +57,10 @@ type Trace struct {
 }
 
 // Open recognises each input by its content: a capture, a client's log, a key log, any of them
-// gzipped, or a folder of them. "-" is standard input. An input that cannot be read is left out:
+// compressed, or a folder, zip or tar file of them. "-" is standard input. An input that cannot be read is left out:
 // see Err. Cancelling ctx ends the trace early but in good order.
 func Open(ctx context.Context, paths []string, opts Options) *Trace {
-	t := &Trace{opts: opts, keys: keylog.New()}
+	t := &Trace{opts: opts, keys: keylog.New(), added: map[string]bool{}}
 	t.ctx, t.cancel = context.WithCancel(ctx)
 	t.captures = capture.NewDecoder(t.keys, sink{t, nil})
 	for _, path := range paths {
@@ -75,6 +82,9 @@ func (t *Trace) Close() {
 	for _, in := range t.inputs {
 		in.close()
 	}
+	for _, archive := range t.archives {
+		archive.Close()
+	}
 }
 
 // Reads reports whether a file is, under whatever name, one of the trace's inputs or key logs.
@@ -84,7 +94,7 @@ func (t *Trace) Reads(path string) bool {
 		info, otherErr := os.Stat(other)
 		return err == nil && otherErr == nil && os.SameFile(file, info)
 	}
-	return slices.ContainsFunc(t.keyLogs, same) || slices.ContainsFunc(t.inputs, func(in *input) bool { return same(in.path) })
+	return slices.ContainsFunc(slices.Concat(t.keyLogs, t.archivePaths), same) || slices.ContainsFunc(t.inputs, func(in *input) bool { return same(in.path) })
 }
 
 // Live reports whether an input is a pipe, and so may never end.
@@ -243,7 +253,11 @@ func (t *Trace) Inputs() []Input {
 // Notes lists what could not be read or was assumed so far.
 func (t *Trace) Notes() []Note {
 	logged := slices.ContainsFunc(t.inputs, func(in *input) bool { return in.stanzas > 0 })
-	return slices.DeleteFunc(slices.Clone(t.notes), func(n Note) bool {
+	notes := slices.Clone(t.notes)
+	if more := t.passedOver - maxPassedOver; more > 0 {
+		notes = append(notes, Note{Kind: event.Advice, Text: "passed over " + event.Count(more, "more file")})
+	}
+	return slices.DeleteFunc(notes, func(n Note) bool {
 		// With the stanzas in a log, nobody needs the keys of the connection that carried them.
 		return logged && n.Kind == event.LockedSignalling && len(t.opts.KeyLogs) == 0
 	})

@@ -13,20 +13,36 @@ import (
 // files and folders, links to folders, which could loop, and pipes, which could wait for ever. What
 // cannot be examined is listed, so that Open says why.
 func Files(ctx context.Context, folder string) []string {
+	return walk(ctx, folder, func(string, error) {})
+}
+
+var (
+	errNoTrace      = errors.New("the folder holds no capture or log")
+	errEmptyArchive = errors.New("the archive holds no capture or log")
+	errHidden       = errors.New("is hidden")
+	errIrregular    = errors.New("is a pipe, a device or a link to a folder")
+)
+
+// walk is Files, and tells leftOut of each thing that it leaves out.
+func walk(ctx context.Context, folder string, leftOut func(path string, why error)) []string {
 	var files []string
 	// The trailing separator makes the walk follow a folder that is a link.
 	root := folder + string(filepath.Separator)
 	_ = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error { // errors are listed
-		switch hidden := err == nil && path != root && isHidden(entry); {
+		switch {
 		case ctx.Err() != nil:
 			return filepath.SkipAll
-		case hidden && entry.IsDir():
-			return filepath.SkipDir
 		case err != nil:
 			files = append(files, filepath.Clean(path))
-		case !hidden && !entry.IsDir():
+		case path != root && isHidden(entry.Name()):
+			if leftOut(path, errHidden); entry.IsDir() {
+				return filepath.SkipDir
+			}
+		case !entry.IsDir():
 			if info, err := os.Stat(path); err != nil || info.Mode().IsRegular() {
 				files = append(files, path)
+			} else {
+				leftOut(path, errIrregular)
 			}
 		}
 		return nil
@@ -34,9 +50,7 @@ func Files(ctx context.Context, folder string) []string {
 	return files
 }
 
-var errNoTrace = errors.New("the folder holds no capture or log")
-
-func isHidden(entry fs.DirEntry) bool { return strings.HasPrefix(entry.Name(), ".") }
+func isHidden(name string) bool { return strings.HasPrefix(name, ".") }
 
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
@@ -53,4 +67,10 @@ func withoutExt(path string) string {
 
 func stem(path string) string { return withoutExt(filepath.Base(path)) }
 
-func uncompressedName(path string) string { return strings.TrimSuffix(path, ".gz") }
+func uncompressedName(path string) string {
+	switch ext := filepath.Ext(path); ext {
+	case ".gz", ".zst", ".xz", ".lz4", ".bz2":
+		return strings.TrimSuffix(path, ext)
+	}
+	return path
+}

@@ -3,7 +3,6 @@ package keylog
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
+	"github.com/calltrace/calltrace/decode/internal/unpack"
 )
 
 const (
@@ -54,7 +54,7 @@ func (l *Log) Read(r io.Reader, at event.Location, note func(event.Note)) {
 	}
 }
 
-// Follow reads a file, gzipped or not, and remembers it for Refresh, even if it does not exist yet.
+// Follow reads a file, compressed or not, and remembers it for Refresh, even if it does not exist yet.
 func (l *Log) Follow(path string, note func(event.Note)) error {
 	file := &followedFile{cursor: cursor{at: event.Location{Input: path}, note: note}}
 	l.files = append(l.files, file)
@@ -94,13 +94,11 @@ func (l *Log) readFile(file *followedFile) error {
 		return l.scan(io.NewSectionReader(handle, file.offset, file.size-file.offset), &file.cursor)
 	}
 	buffered := bufio.NewReader(handle)
-	head, _ := buffered.Peek(2) // an error comes back when the file is read
-	file.encoded = len(head) == 2 && (head[0] == 0 || head[1] == 0 || head[1] >= 0x80)
-	var text io.Reader = buffered
-	if bytes.Equal(head, []byte{0x1f, 0x8b}) {
-		if text, err = gzip.NewReader(buffered); err != nil {
-			return err
-		}
+	head, _ := buffered.Peek(unpack.MagicSize) // an error comes back when the file is read
+	file.encoded = len(head) >= 2 && (head[0] == 0 || head[1] == 0 || head[1] >= 0x80) || unpack.IsCompressed(head)
+	text, err := unpack.Decompress(buffered)
+	if err != nil {
+		return err
 	}
 	if err := l.scan(textfile.NewReader(text), &file.cursor); !errors.Is(err, io.ErrUnexpectedEOF) {
 		return err
