@@ -32,7 +32,7 @@ type format struct {
 // lines down cheaply.
 var (
 	textReaders = []func(*source, *line) bool{
-		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readLoneField, readCorpusRecord, readReformatted, readOmission,
+		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readLoneField, readCorpusRecord, readOmission,
 	}
 	objectReaders = []func(*source, *line, jsonscan.Members) bool{
 		readDiag, readExtension, readPino, readTracingJSON, readZerologJSON, readWithheld,
@@ -113,18 +113,3 @@ func hasSuffix(text []byte, suffix string) bool { return bytes.HasSuffix(text, [
 
 // closes reports whether text holds the closing tag of an element.
 func closes(text []byte, tag string) bool { return contains(text, "</"+tag+">") }
-
-// levelWord returns where the first level word in head begins and ends, or -1.
-func levelWord(head []byte) (start, end int) {
-	for i, c := range head {
-		if c < 'D' || c > 'W' || (i > 0 && head[i-1] != ' ' && head[i-1] != '[') {
-			continue
-		}
-		for _, level := range [...]string{"DEBUG", "INFO", "WARN", "ERROR", "TRACE"} {
-			if hasPrefix(head[i:], level) {
-				return i, i + len(level)
-			}
-		}
-	}
-	return -1, -1
-}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/lines"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 	"github.com/calltrace/calltrace/decode/internal/stanzatext"
 )
@@ -59,12 +60,12 @@ func readPino(s *source, l *line, fields jsonscan.Members) bool {
 			f = zapo
 		}
 	case message != nil && fields.Has("level") && !fields.Has("sublogger") && (fields.Has("pid") || !fields.Get("level").IsString()):
-		pinoTick(s, l, timeField(fields), message.Raw())
+		pinoTick(s, l, l.timeIn(fields), message.Raw())
 		return true
 	default:
 		return false
 	}
-	s.escapedStanza(s.begin(f, l, s.pinoLogger(fields), timeField(fields), dir), xml.Raw())
+	s.escapedStanza(s.begin(f, l, s.pinoLogger(fields), l.timeIn(fields), dir), xml.Raw())
 	return true
 }
 
@@ -86,7 +87,7 @@ func (s *source) pinoLogger(fields jsonscan.Members) []byte {
 //	[01:26:15.415] TRACE (28167): recv xml
 //	    xml: "<ack …/>"
 func readPinoPretty(s *source, l *line) bool {
-	level, afterLevel := levelWord(l.head)
+	level, afterLevel := lines.LevelWord(l.head)
 	if level < 0 {
 		return false
 	}
@@ -96,6 +97,9 @@ func readPinoPretty(s *source, l *line) bool {
 		return false
 	}
 	when := prettyTime(l.head[:afterLevel+len(between)+1])
+	if when.Kind == stamp.None {
+		when = l.Outer
+	}
 	message, _, singleLine := bytes.Cut(message, []byte(" {"))
 	f, dir := pinoMessage(message)
 	if f == nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/lines"
 	"github.com/calltrace/calltrace/decode/internal/stanzatext"
 )
 
@@ -35,7 +36,7 @@ func revealAutomaticAcks(dir event.Direction, node *event.Node) event.Blind {
 //	[2026-12-20T01:27:53Z DEBUG Client/Recv] <call …>
 //	2026-12-20T01:27:53.120044Z DEBUG span{…}: Client/Send: <call …>
 func readRust(s *source, l *line) bool {
-	level, afterLevel := levelWord(l.head)
+	level, afterLevel := lines.LevelWord(l.head)
 	if level < 0 {
 		return false
 	}
@@ -88,7 +89,7 @@ func readTracingJSON(s *source, l *line, fields jsonscan.Members) bool {
 	if !isRustTarget(target) {
 		return false
 	}
-	when, message := timeField(fields), inner.Get("message").Raw()
+	when, message := l.timeIn(fields), inner.Get("message").Raw()
 	switch _, dir := splitModule(target); {
 	case dir == undirected:
 		s.tick(rust, l, when, true)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 )
 
 // A selection tells a whole log from the lines that grep found for "<call" or for a call-id,
@@ -65,5 +66,17 @@ func readOmission(s *source, l *line) bool {
 	}
 	s.closePartials()
 	s.gap(record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}, "grep left out lines of the log")
+	return true
+}
+
+// readWithheld reads a record of journalctl -o json whose message was too long to be shown, as an offer is.
+func readWithheld(s *source, l *line, fields jsonscan.Members) bool {
+	if !fields.Has("__REALTIME_TIMESTAMP") || !fields.Get("MESSAGE").Is("null") {
+		return false
+	}
+	s.damage(l.Number, "journalctl left out a long message; run it with --all")
+	if s.lastClient != nil {
+		s.gap(record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}, "journalctl left out a long message")
+	}
 	return true
 }

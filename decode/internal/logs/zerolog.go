@@ -20,7 +20,7 @@ func readZerologJSON(s *source, l *line, fields jsonscan.Members) bool {
 	if module == nil && (message == nil || !fields.Has("level")) {
 		return false
 	}
-	when := timeField(fields)
+	when := l.timeIn(fields)
 	if module == nil {
 		s.tick(whatsmeow, l, when, false)
 		return true
@@ -49,14 +49,14 @@ func (s *source) escapedStanza(r record, body []byte) {
 	s.stanza(r, s.unescape(body))
 }
 
-// timeField reads the time of a JSON record under any of its usual names.
-func timeField(fields jsonscan.Members) stamp.Stamp {
+// timeIn returns the time of a JSON record, or else the one that stood around it.
+func (l *line) timeIn(fields jsonscan.Members) stamp.Stamp {
 	for _, name := range [...]string{"time", "timestamp", "@timestamp", "ts"} {
 		if value := fields.Get(name); value != nil {
 			return stamp.Field(value.Raw())
 		}
 	}
-	return stamp.Stamp{}
+	return l.Outer
 }
 
 const subloggerField = " sublogger="

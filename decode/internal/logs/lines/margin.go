@@ -2,7 +2,6 @@ package lines
 
 import (
 	"bytes"
-	"errors"
 	"slices"
 	"unicode/utf8"
 )
@@ -63,7 +62,7 @@ func (m *margin) next() (*Line, error) {
 			line, err = m.read(m.learn)
 		}
 		switch {
-		case m.joining && (err == nil && !m.add(line) || err != nil && !errors.Is(err, ErrWaiting)):
+		case m.joining && (err == nil && !m.add(line) || hasEnded(err)):
 			m.pending, m.joining = line, false
 			return &m.joined, nil
 		case err != nil || m.width == 0:
@@ -235,24 +234,6 @@ func (l *layout) showsCuts(sample []Line) bool {
 		return true
 	})
 	return full > 1 && (inTag || len(indents) > 1)
-}
-
-func count(sample []Line, holds func(text []byte) bool) (n int) {
-	for _, line := range sample {
-		if holds(line.Text) {
-			n++
-		}
-	}
-	return n
-}
-
-// quoteMarks returns the "> " that a quoted line begins with, once for each level.
-func quoteMarks(text []byte) []byte {
-	rest := text
-	for bytes.HasPrefix(rest, []byte("> ")) {
-		rest = rest[len("> "):]
-	}
-	return text[:len(text)-len(rest)]
 }
 
 func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }

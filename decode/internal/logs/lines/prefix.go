@@ -2,156 +2,243 @@ package lines
 
 import (
 	"bytes"
+	"slices"
+	"strings"
 
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
-	"github.com/calltrace/calltrace/decode/internal/textfile"
 )
+
+// maxColumns allows a CI job that ran docker compose with timestamps under syslog, and then some.
+const maxColumns = 16
+
+// A prefix is the stage that learns what a collector put before every line, and takes it off.
+//
+// It splits lines into fields, and follows them for as long as nearly all have a field of one kind.
+// If some lines then go on indented, they are the later lines of records, and all that they share is
+// the collector's. If not, the shared fields run into the logger's own time and level, which stay.
+type prefix struct {
+	sampler
+	columns []column
+	origin  []byte
+}
+
+// A fieldKind is the punctuation that a field ends in, or one of the following.
+type fieldKind byte
 
 const (
-	// maxPrefixes allows a quote of a CI job that ran docker compose with timestamps, and then some.
-	maxPrefixes = 6
-	// maxPrefixLength bounds the search for the end of one prefix.
-	maxPrefixLength = 160
+	noField    fieldKind = 0
+	wordField  fieldKind = 'w'
+	timeField  fieldKind = 't'
+	levelField fieldKind = 'l'
+	// cellField is any text that a tab ends.
+	cellField fieldKind = '\t'
 )
 
-func (r *Reader) stripPrefixes(line *Line) {
-	text := textfile.StripColour(line.Text)
-	if len(text) > 0 && text[len(text)-1] <= ' ' {
-		text = bytes.TrimRight(text, " \t\r\n")
+type column struct {
+	kind fieldKind
+	// closes is true if a prefix can end here, and names if the field tells one process from another.
+	closes, names bool
+}
+
+func (p *prefix) next() (*Line, error) {
+	line, err := p.read(p.learn)
+	if err != nil {
+		return nil, err
 	}
-	// Rotating a log in place leaves zeros before the first line; joining files leaves their marks.
-	if len(text) > 0 && (text[0] == 0 || text[0] == 0xef) && !line.TooLong {
-		text = bytes.TrimLeft(text, "\x00\ufeff")
+	if n := len(line.Text); n > 0 && line.Text[n-1] <= ' ' {
+		line.Text = bytes.TrimRight(line.Text, " \t\r\n")
 	}
-	// A lone > is an empty quoted line inside a quote, and the end of a typed tag elsewhere.
-	r.quoted = bytes.HasPrefix(text, []byte("> ")) || (r.quoted && string(text) == ">")
-	if r.quoted {
-		for string(text) == ">" || bytes.HasPrefix(text, []byte("> ")) {
-			text = afterSpace(text[1:])
+	if len(p.columns) > 0 && !line.Fence {
+		p.strip(line)
+	}
+	// Some collectors date only the first line of what a program wrote at once.
+	if startsWithDate(line.Text) {
+		if when, length := stamp.Prefix(line.Text); length > 0 {
+			line.Outer, line.Text = when, afterSpace(bytes.TrimPrefix(line.Text[length:], []byte(":")))
 		}
 	}
-	if line.Text = text; r.quoted {
-		stripPlace(line)
-	}
-	for range maxPrefixes {
-		if len(line.Text) == 0 || !stripPrefix(line) {
+	return line, nil
+}
+
+// strip takes off as much of the prefix as the line has.
+func (p *prefix) strip(line *Line) {
+	whole, rest := line.Text, line.Text
+	p.origin = append(p.origin[:0], line.Origin...)
+	for i, col := range p.columns {
+		field, after, kind := nextField(rest, i == 0)
+		if kind != col.kind {
 			break
 		}
+		if rest = after; col.names {
+			p.origin = append(append(p.origin, ' '), bytes.Trim(field, "[]():|")...)
+		}
+		if col.closes {
+			line.Prefix, line.Text, line.Origin = whole[:len(whole)-len(rest)], rest, afterSpace(p.origin)
+		}
+	}
+	if when := stamp.Last(line.Prefix); when.Kind != stamp.None {
+		line.Outer = when
 	}
 }
 
-func stripPrefix(line *Line) bool {
-	text := line.Text
-	switch {
-	case text[0] == '{', text[0] == '<', text[0] == ' ', len(text) > 2 && text[2] == ':':
-		return false // JSON, XML, a continuation, a time of day: nearly all lines of a bare log
-	case startsWithDate(text):
-		return stripDate(line)
+// nextField returns the first field of text, and what follows the one space or tab after it.
+func nextField(text []byte, first bool) (field, rest []byte, kind fieldKind) {
+	text = bytes.TrimPrefix(text, []byte("\ufeff"))
+	if trimmed := bytes.TrimLeft(text, " "); !first || bytes.HasPrefix(trimmed, []byte("*")) || bytes.HasPrefix(trimmed, []byte("#")) {
+		text = trimmed
 	}
-	return stripService(line) || stripPod(line) || stripSyslog(line) || stripJob(line)
+	length, kind := measureField(text[:min(len(text), maxHead)])
+	field, rest = text[:length], text[min(length+1, len(text)):]
+	switch start, _ := LevelWord(field); {
+	case length == 0, length == maxHead:
+		return nil, nil, noField
+	case start >= 0, isShortLevel(field):
+		kind = levelField
+	}
+	return field, rest, kind
 }
 
-// stripDate removes the time that docker, kubectl, GitHub Actions, pm2 and journalctl -o short-iso add.
-func stripDate(line *Line) bool {
-	outer, length := stamp.Prefix(line.Text)
-	if length == 0 {
-		return false
+func measureField(head []byte) (length int, kind fieldKind) {
+	if len(head) == 0 || head[0] <= ' ' || head[0] == '"' || head[0] == '\'' {
+		return 0, noField
 	}
-	line.Outer = outer
-	line.Text = afterSpace(bytes.TrimPrefix(line.Text[length:], []byte(":")))
-	stripProcess(line, line.Text)
-	return true
+	switch bracketed := bytes.TrimPrefix(head, []byte("[")); {
+	case head[0] == '{': // labels, as in {app="bot", pod="a"}
+		if at := 1 + wordLength(head[1:]); at == 1 || at == len(head) || head[at] != '=' {
+			return 0, noField
+		}
+		length = bytes.IndexByte(head, '}') + 1
+	case startsWithTime(bracketed):
+		_, length = stamp.Prefix(bracketed)
+		if kind = timeField; head[0] == '[' {
+			length = max(length, bytes.IndexByte(head, ']'))
+		}
+	case head[0] == '[':
+		length = max(bytes.IndexByte(head, ']'), 0)
+	default:
+		cell, _, found := bytes.Cut(head, []byte("\t"))
+		if found && !bytes.HasSuffix(cell, []byte(" ")) && !bytes.ContainsAny(cell, `<{"|`) && stamp.Last(cell).Kind == stamp.None {
+			return len(cell), cellField
+		}
+	}
+	for ; length < len(head) && head[length] > ' '; length++ {
+		if head[length] == '<' || head[length] == '{' {
+			return 0, noField
+		}
+	}
+	switch last := head[max(length, 1)-1]; {
+	case kind != noField:
+		return length, kind
+	case strings.IndexByte(":|])}>-#*;", last) >= 0:
+		return length, fieldKind(last)
+	}
+	return length, wordField
 }
 
-// stripService removes "client-1  | " of docker compose and "0|client  | " of pm2.
-func stripService(line *Line) bool {
-	length := wordLength(line.Text)
-	if length+1 < len(line.Text) && line.Text[length] == '|' {
-		length += 1 + wordLength(line.Text[length+1:])
+func (p *prefix) learn(sample []Line) {
+	p.columns = p.columns[:0]
+	var rests [][]byte
+	for _, line := range sample {
+		if len(bytes.TrimSpace(line.Text)) > 0 && !line.Fence {
+			rests = append(rests, line.Text)
+		}
 	}
-	rest, found := bytes.CutPrefix(bytes.TrimLeft(line.Text[length:], " "), []byte("|"))
-	if length == 0 || !found {
-		return false
+	// Other output may stand between prefixed lines, but it does not begin as they do.
+	for needed := len(rests)/2 + 1; len(p.columns) < maxColumns; needed = max(1, len(rests)*9/10) {
+		col, after := commonColumn(rests, len(p.columns) == 0)
+		if len(after) < needed {
+			break
+		}
+		rests = slices.DeleteFunc(after, func(rest []byte) bool { return len(bytes.TrimSpace(rest)) == 0 })
+		if p.columns = append(p.columns, col); goesOnIndented(rests) {
+			p.columns[len(p.columns)-1].closes = true
+			return
+		}
 	}
-	line.Origin, line.Text = line.Text[:length], afterSpace(rest)
-	return true
+	if level := slices.IndexFunc(p.columns, func(c column) bool { return c.kind == levelField }); level >= 0 {
+		p.columns = p.columns[:level]
+		for i := level - 1; i >= max(level-2, 0); i-- {
+			if p.columns[i].kind == timeField {
+				p.columns = p.columns[:i]
+				break
+			}
+		}
+	}
+	for len(p.columns) > 0 && !p.columns[len(p.columns)-1].closes {
+		p.columns = p.columns[:len(p.columns)-1]
+	}
 }
 
-// stripPod removes "[pod/name/container] " of kubectl logs --prefix.
-func stripPod(line *Line) bool {
-	if !bytes.HasPrefix(line.Text, []byte("[pod/")) {
-		return false
+// commonColumn finds the commonest kind of first field, and returns what follows it in the lines that have it.
+func commonColumn(texts [][]byte, first bool) (col column, after [][]byte) {
+	var counts [256]int
+	for _, text := range texts {
+		if _, _, kind := nextField(text, first); kind != noField {
+			if counts[kind]++; counts[kind] > counts[col.kind] {
+				col.kind = kind
+			}
+		}
 	}
-	pod, rest, found := bytes.Cut(line.Text[1:], []byte("]"))
-	if found {
-		line.Origin, line.Text = pod, afterSpace(rest)
+	values := map[string]bool{}
+	col.names = col.kind != timeField && col.kind != levelField
+	for _, text := range texts {
+		if field, rest, kind := nextField(text, first); kind == col.kind && kind != noField {
+			after, values[string(field)] = append(after, rest), true
+			col.names = col.names && isName(field)
+		}
 	}
-	return found
+	// What differs from line to line, like a request's id or the keys of a record, names no process.
+	recurs := len(values) <= max(2, len(after)/4)
+	col.names = col.names && recurs
+	col.closes = col.kind != wordField && col.kind != levelField && (recurs || col.kind != ':' || !first)
+	return col, after
 }
 
-// stripSyslog removes "Dec 20 01:27:05 host client[812]: ".
-func stripSyslog(line *Line) bool {
-	const dateLength = len("Dec 20 ")
-	text := line.Text
-	if len(text) <= dateLength || text[3] != ' ' || text[dateLength-1] != ' ' {
-		return false
+// goesOnIndented tells indentation from the padding of a name before a bar, or of a number or a level.
+func goesOnIndented(rests [][]byte) bool {
+	indented := 0
+	for _, rest := range rests {
+		text := bytes.TrimLeft(rest, " \t")
+		if _, _, kind := nextField(text, false); len(text) < len(rest) && kind != levelField && kind != '|' && !isDigit(text[0]) {
+			indented++
+		}
 	}
-	_, length := stamp.Prefix(text[dateLength:])
-	return length > 0 && stripProcess(line, afterSpace(text[dateLength+length:]))
+	return indented > 0 && indented < len(rests)
 }
 
-// stripProcess removes "host client[812]: " from the start of text, and makes the rest the line.
-func stripProcess(line *Line, text []byte) bool {
-	host := wordLength(text)
-	if host == 0 || host == len(text) || text[host] != ' ' || isLevel(text[:host]) {
-		return false
-	}
-	process := text[host+1:]
-	length := wordLength(process)
-	if length < len(process) && process[length] == '[' {
-		length += 1 + wordLength(process[length+1:])
-		length = min(length+len("]"), len(process))
-	}
-	rest, found := bytes.CutPrefix(process[length:], []byte(":"))
-	if length == 0 || !found || (len(rest) > 0 && rest[0] != ' ') {
-		return false
-	}
-	line.Origin, line.Text = process[:length], afterSpace(rest)
-	return true
+// isName turns down numbers, dates, pairs, and the words for a stream or a direction.
+func isName(field []byte) bool {
+	word := strings.ToLower(string(bytes.Trim(field, "[]():|,")))
+	const others = " stdout stderr out err in rx tx recv send sent received jan feb mar apr may jun jul aug sep oct nov dec mon tue wed thu fri sat sun "
+	return slices.ContainsFunc(field, isLetter) && !bytes.Contains(field, []byte("=")) && !strings.Contains(others, " "+word+" ")
 }
 
-// isLevel tells "DEBUG target: " after a logger's own time from a host and a process.
-func isLevel(word []byte) bool {
+// LevelWord returns where the first level word in head begins and ends, or -1.
+func LevelWord(head []byte) (start, end int) {
+	for i, c := range head {
+		if c < 'D' || c > 'W' || (i > 0 && head[i-1] != ' ' && head[i-1] != '[') {
+			continue
+		}
+		for _, level := range [...]string{"DEBUG", "INFO", "WARN", "ERROR", "TRACE"} {
+			if bytes.HasPrefix(head[i:], []byte(level)) {
+				return i, i + len(level)
+			}
+		}
+	}
+	return -1, -1
+}
+
+func isShortLevel(word []byte) bool {
 	switch string(word) {
-	case "TRACE", "DEBUG", "INFO", "WARN", "ERROR", "TRC", "DBG", "INF", "WRN", "ERR":
+	case "TRC", "DBG", "INF", "WRN", "ERR":
 		return true
 	}
 	return false
 }
 
-// stripJob removes "job<TAB>step<TAB>" of gh run view --log. A time always follows.
-func stripJob(line *Line) bool {
-	head := line.Text[:min(len(line.Text), maxPrefixLength)]
-	job, head, _ := bytes.Cut(head, []byte("\t"))
-	step, _, found := bytes.Cut(head, []byte("\t"))
-	if !found {
-		return false
-	}
-	rest := bytes.TrimPrefix(line.Text[len(job)+len(step)+2:], []byte("\ufeff"))
-	if !startsWithDate(rest) {
-		return false
-	}
-	line.Origin, line.Text = job, rest
-	return true
-}
-
-// afterSpace drops the one space that ends a prefix. Any more are the program's own indentation.
-func afterSpace(text []byte) []byte { return bytes.TrimPrefix(text, []byte(" ")) }
-
 func wordLength(text []byte) int {
 	for i, c := range text {
-		isAlphanumeric := '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'z'
-		if i == maxPrefixLength || (!isAlphanumeric && c != '-' && c != '_' && c != '.' && c != '/' && c != '@') {
+		if i == maxHead || !isDigit(c) && !isLetter(c) && c != '-' && c != '_' && c != '.' && c != '/' && c != '@' {
 			return i
 		}
 	}

@@ -1,6 +1,17 @@
-// Package lines splits a saved or piped log into the lines that the program wrote. It undoes the
-// encoding, the line endings, hard wrapping, colour, and the prefixes of Docker, Kubernetes, pm2,
-// journald, GitHub Actions, go test -json, grep, cat -n and Markdown.
+// Package lines recovers the lines that a program wrote from whatever collected, exported or pasted them.
+//
+// The text passes through stages, each of which undoes one kind of thing and knows no product:
+//
+//	splitter   encodings and line endings
+//	margin     lines that were cut or wrapped
+//	marks      colour, quote and comment marks, line numbers, HTML escapes
+//	table      CSV and logfmt, whose rows become JSON objects
+//	envelope   JSON whose field holds the line
+//	prefix     whatever all lines begin with
+//	order      newest first, and every line twice
+//
+// Most stages learn what to do from a sample: the first lines of the text, and of each fenced block.
+// With nothing to undo they cost next to nothing, and only newest-first text is ever held whole.
 package lines
 
 import (
@@ -15,6 +26,9 @@ import (
 // MaxLength is the longest line that is read whole. An offer takes some 50 kB.
 const MaxLength = 4 << 20
 
+// maxHead is how far into a line its prefix and its logger's own words are looked for.
+const maxHead = 256
+
 // ErrWaiting says that the input is a pipe with nothing to give just now. Reading can go on.
 var ErrWaiting = errors.New("waiting for input")
 
@@ -22,8 +36,8 @@ var ErrWaiting = errors.New("waiting for input")
 type Line struct {
 	Number int
 	Text   []byte
-	// Origin is the container or process that a prefix names, if any.
-	Origin []byte
+	// Prefix is what the line shared with the others, and Origin the container or process that it names.
+	Prefix, Origin []byte
 	// Outer is the last time that stood before Text.
 	Outer stamp.Stamp
 	// TooLong says that Text is only the first MaxLength bytes.
@@ -32,6 +46,8 @@ type Line struct {
 	Clipped bool
 	// Fence marks the edge of a Markdown code block. What follows may be laid out in another way.
 	Fence bool
+	// continued is true for all but the first of the lines that one field held.
+	continued bool
 }
 
 // A Pipe is an input that may keep its reader waiting. It is zero for a file.
@@ -49,41 +65,28 @@ type stage interface {
 
 // A Reader yields the lines of one input.
 type Reader struct {
-	splitter splitter
-	last     stage
-
-	line   Line
-	quoted bool
-	pieces pieces
+	input splitter
+	last  stage
 }
 
 // NewReader returns a Reader of r, which it does not read yet.
 func NewReader(r io.Reader, pipe Pipe) *Reader {
-	reader := &Reader{splitter: splitter{source: textfile.NewReader(r), pipe: pipe}}
-	reader.last = &margin{sampler: sampler{from: &reader.splitter, input: &reader.splitter}}
+	reader := &Reader{input: splitter{source: textfile.NewReader(r), pipe: pipe}}
+	sampled := func(from stage) sampler { return sampler{from: from, input: &reader.input} }
+	var s stage = &margin{sampler: sampled(&reader.input)}
+	s = &marks{from: s}
+	s = &table{sampler: sampled(s)}
+	s = &envelope{sampler: sampled(s)}
+	s = &prefix{sampler: sampled(s)}
+	reader.last = &order{sampler: sampled(s)}
 	return reader
 }
 
 // Count returns the number of lines read so far.
-func (r *Reader) Count() int { return r.splitter.count }
+func (r *Reader) Count() int { return r.input.count }
 
 // Next returns the next line.
-func (r *Reader) Next() (*Line, error) {
-	for {
-		line, err := r.last.next()
-		if err != nil {
-			r.line = Line{}
-			if !errors.Is(err, ErrWaiting) && r.pieces.flush(&r.line) {
-				r.stripPrefixes(&r.line)
-				return &r.line, nil
-			}
-			return nil, err
-		}
-		line.Text = textfile.StripColour(line.Text)
-		stripPlace(line)
-		if r.pieces.join(line) {
-			r.stripPrefixes(line)
-			return line, nil
-		}
-	}
-}
+func (r *Reader) Next() (*Line, error) { return r.last.next() }
+
+// hasEnded tells the end of the input, clean or not, from a pause.
+func hasEnded(err error) bool { return err != nil && !errors.Is(err, ErrWaiting) }

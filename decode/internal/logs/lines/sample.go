@@ -1,54 +1,94 @@
 package lines
 
-import "bytes"
+import (
+	"errors"
+	"slices"
+)
 
 // A sample ends at a fence, or at one of these limits.
 const (
-	sampleLines = 1024
-	sampleBytes = 256 << 10
+	sampleLines = 512
+	sampleBytes = 96 << 10
+	// A pipe that pauses before it has given this many lines is sampled again when it goes on.
+	enoughLines = 32
 )
 
 // A sampler shows a stage the first lines of the text, and of each fenced block, before it yields them.
 type sampler struct {
 	from  stage
 	input *splitter
-	held  []Line
-	// learned is false at the start of a block.
-	learned bool
+	// sample[yielded:] is yet to be yielded.
+	sample   store
+	yielded  int
+	complete bool
+	line     Line
 }
 
-// read returns the next line, after calling learn if that line starts a block.
+// read returns the next line, after calling learn if the sample has grown.
 func (s *sampler) read(learn func(sample []Line)) (line *Line, err error) {
-	if len(s.held) == 0 {
-		if line, err = s.from.next(); err != nil || s.learned && !line.Fence {
+	if s.yielded == len(s.sample.lines) {
+		if line, err = s.from.next(); err != nil || s.complete && !line.Fence {
 			return line, err
 		}
-		if s.held = append(s.held, line.clone()); !s.learned {
-			s.fill()
-			learn(s.held)
+		if s.sample.add(line); !s.complete {
+			s.complete = s.fill()
+			learn(s.sample.lines)
 		}
 	}
-	line, s.held = &s.held[0], s.held[1:]
-	s.learned = !line.Fence
-	return line, nil
+	// Later stages change a line in place, and an incomplete sample is looked at again.
+	if s.line = s.sample.lines[s.yielded]; !s.complete {
+		s.line.Text = slices.Clone(s.line.Text)
+	}
+	if s.yielded++; s.line.Fence || s.complete && s.yielded == len(s.sample.lines) {
+		s.sample, s.yielded, s.complete = store{}, 0, !s.line.Fence
+	}
+	return &s.line, nil
 }
 
-func (s *sampler) fill() {
+// fill reports whether the sample is as large as it will get.
+func (s *sampler) fill() bool {
 	if !s.input.sampling {
-		s.input.sampling, s.input.patience = true, sampleWait
+		s.input.sampling = true
 		defer func() { s.input.sampling = false }()
 	}
-	for size := 0; len(s.held) < sampleLines && size < sampleBytes && !s.held[len(s.held)-1].Fence; {
+	for held := &s.sample; len(held.lines) < sampleLines && held.size < sampleBytes && !held.lines[len(held.lines)-1].Fence; {
 		line, err := s.from.next()
-		if err != nil {
-			return // it comes again once the sample is used up
+		if err != nil { // it comes again once the sample is used up
+			return !errors.Is(err, ErrWaiting) || len(held.lines) >= enoughLines
 		}
-		s.held, size = append(s.held, line.clone()), size+len(line.Text)
+		held.add(line)
 	}
+	return true
 }
 
-func (l *Line) clone() Line {
-	kept := *l
-	kept.Text, kept.Origin = bytes.Clone(l.Text), bytes.Clone(l.Origin)
+// A store keeps copies of lines, in few allocations.
+type store struct {
+	lines []Line
+	size  int
+	free  []byte
+}
+
+func (s *store) add(line *Line) {
+	kept := *line
+	kept.Text, kept.Prefix, kept.Origin = s.keep(line.Text), s.keep(line.Prefix), s.keep(line.Origin)
+	s.lines = append(s.lines, kept)
+}
+
+func (s *store) keep(text []byte) []byte {
+	const maxChunk = 32 << 10
+	if s.size += len(text); len(text) > len(s.free) {
+		s.free = make([]byte, max(len(text), min(s.size, maxChunk)))
+	}
+	kept := s.free[:len(text):len(text)]
+	s.free = s.free[copy(kept, text):]
 	return kept
+}
+
+func count(sample []Line, holds func(text []byte) bool) (n int) {
+	for _, line := range sample {
+		if holds(line.Text) {
+			n++
+		}
+	}
+	return n
 }

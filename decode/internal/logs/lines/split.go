@@ -57,10 +57,11 @@ func (r *splitter) ready() bool {
 	case r.pipe.Await == nil:
 		return true
 	case !r.sampling:
+		r.patience = sampleWait
 		return r.pipe.Ready()
 	}
 	began := time.Now()
-	arrived := r.patience > 0 && r.pipe.Await(r.patience)
+	arrived := r.pipe.Await(max(r.patience, time.Millisecond))
 	r.patience -= time.Since(began)
 	return arrived
 }

@@ -57,6 +57,14 @@ func (s Stamp) After(earlier Stamp) time.Duration {
 	return modulo(step+slack, period) - slack
 }
 
+// Apart is After for stamps in no known order: it takes the shorter way round the clock.
+func (s Stamp) Apart(other Stamp) time.Duration {
+	if period := s.Kind.period(); period > 0 {
+		return modulo(s.Since-other.Since+period/2, period) - period/2
+	}
+	return s.Since - other.Since
+}
+
 // Unwrap makes a stamp count on past midnight, or past the hour.
 func (c *Clock) Unwrap(s Stamp) Stamp {
 	if s.Kind.period() == 0 {

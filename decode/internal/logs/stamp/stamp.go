@@ -60,6 +60,15 @@ func Field(text []byte) Stamp {
 	return Last(text)
 }
 
+// InHead returns the time in the words before a message: the last, or a Unix time that they begin with.
+func InHead(head []byte) Stamp {
+	first := bytes.TrimPrefix(head, []byte("["))
+	if end := bytes.IndexAny(first, "] \t"); end > 0 && Epoch(first[:end]).Kind != None {
+		return Epoch(first[:end])
+	}
+	return Last(head)
+}
+
 // Last returns the last time in text. In the head of a line, that is the one nearest to the message.
 func Last(text []byte) (last Stamp) {
 	for i := 0; i < len(text); i++ {
