@@ -11,6 +11,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 )
 
 // maxAlignRecords bounds the first look at each input. A log and a capture of one run overlap long before.
@@ -55,6 +56,29 @@ func (t *Trace) align(members []*input, opts logs.Options) alignment {
 		return describeFit(in.path, clock.Fit(&logged, &captured))
 	}
 	return alignment{}
+}
+
+// otherParts returns the spans of the logs that can date one that has no time of the server's. If none
+// has that either, all go by the first, so that they still agree with each other.
+func (t *Trace) otherParts(undated *input, texts []*input) (spans []stamp.Span) {
+	var first *input
+	for _, in := range texts {
+		if in.span == nil && in.rereadable() {
+			in.span = new(stamp.Span)
+			t.scan(in, func(r io.Reader) { *in.span = logs.SpanOf(r, logs.Options{Zone: t.opts.LogZone, Near: t.near()}) })
+		}
+		switch {
+		case in.span == nil, in.span.Kind == stamp.None:
+		case !in.span.Clock.IsGuess():
+			spans = append(spans, *in.span)
+		case first == nil:
+			first = in
+		}
+	}
+	if len(spans) == 0 && first != nil && first != undated {
+		spans = append(spans, *first.span)
+	}
+	return spans
 }
 
 // scan reads an input again from its start. Its faults are reported by the reading that counts.

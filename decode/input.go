@@ -11,6 +11,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capture"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 	"github.com/calltrace/calltrace/decode/internal/stored"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
 	"github.com/calltrace/calltrace/decode/internal/unpack"
@@ -48,6 +49,8 @@ type input struct {
 	primedErr error
 	// adrift is true for a log whose clock may be seconds from the captures'.
 	adrift bool
+	// span is set once a log has been read ahead to date another.
+	span *stamp.Span
 }
 
 func (in *input) close() {

@@ -11,6 +11,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 	"github.com/calltrace/calltrace/decode/internal/stored"
 	"github.com/calltrace/calltrace/decode/internal/textfile"
 	"github.com/calltrace/calltrace/decode/internal/unpack"
@@ -156,7 +157,7 @@ func (t *Trace) openStored() {
 // near is a time at which the trace was made, for logs that carry no date.
 func (t *Trace) near() time.Time {
 	for _, in := range t.inputs {
-		if !in.start.IsZero() {
+		if in.kind == captureKind && !in.start.IsZero() {
 			return in.start
 		}
 	}
@@ -167,6 +168,9 @@ func (t *Trace) openLogs() {
 	texts := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != logKind })
 	for _, members := range groupDiagnostics(texts, func(in *input) (string, bool) { return in.path, in.isDiagnostics() }) {
 		opts := logs.Options{Keys: t.keys, Zone: t.opts.LogZone, Near: t.near(), Folder: members[0].folder}
+		if len(texts) > len(members) {
+			opts.Parts = func() []stamp.Span { return t.otherParts(members[0], texts) }
+		}
 		if len(members) > 1 {
 			opts.Folder = filepath.Dir(members[0].path)
 		}

@@ -25,7 +25,7 @@ func (w *TraceWriter) Close() error { return w.w.Close() }
 
 // storedNode keeps of one element what XML would print, and the one setting that a rule reads.
 func storedNode(n *Node) stored.Node {
-	kept := stored.Node{Tag: n.Tag, Size: n.Size, Cut: n.Cut}
+	kept := stored.Node{Tag: n.Tag, Size: n.Size, Cut: n.Cut, Implied: n.Implied}
 	for _, attr := range n.Attrs {
 		if secretAttr(attr.Name) && attr.Value != "" {
 			attr.Value = "(withheld)"

@@ -34,7 +34,9 @@ func addElement(parent *etree.Element, n *Node) {
 	if text := content(n); text != "" {
 		element.SetText(text)
 	}
-	if n.Cut && (len(n.Children) == 0 || !n.Children[len(n.Children)-1].Cut) {
+	if n.Implied {
+		element.CreateComment(" the source does not show this element in full ")
+	} else if n.Cut && (len(n.Children) == 0 || !n.Children[len(n.Children)-1].Cut) {
 		element.CreateComment(" the source is cut off here ")
 	}
 }

@@ -17,6 +17,9 @@ type Node struct {
 	Size int
 	// Cut says that the source ends inside this node, so attributes or children may be missing.
 	Cut bool
+	// Implied marks a Cut node that the source never spelled out: the <call> around an action that was
+	// pasted alone, or a stanza rebuilt from a client's event. What it has is true, but says nothing of its shape.
+	Implied bool
 }
 
 // An Attr is one attribute of a Node.

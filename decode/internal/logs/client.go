@@ -24,6 +24,8 @@ type client struct {
 	revealed event.Blind
 	stamped  bool
 	parties  parties
+	// block is the fenced block of its latest stanza.
+	block int
 
 	// What has been delivered.
 	conn     *event.Conn
@@ -34,6 +36,9 @@ type client struct {
 func (s *source) begin(f *format, l *line, logger []byte, when stamp.Stamp, dir event.Direction) record {
 	if len(s.partials) > 0 {
 		s.closePartial(l.Origin)
+	}
+	if s.finder.structure.depth > 0 {
+		s.closeStructure()
 	}
 	return record{client: s.client(f, l.Origin, logger, l.Number), line: l.Number, stamp: when, dir: dir}
 }

@@ -13,7 +13,7 @@ var diag = &format{
 	name:    event.DiagFormat,
 	dialect: whatsmeow.dialect,
 	tidy:    dropUnsentAttrs,
-	advice: "the diagnostics hold no stanzas; give the whole folder with its xmpp.jsonl, which meowcaller's CLI " +
+	howTo: "give the whole folder with its xmpp.jsonl, which meowcaller's CLI " +
 		"writes with --diagdump, or add the program's whatsmeow log at debug level",
 }
 

@@ -15,25 +15,27 @@ type parties struct {
 	own recent[string, bool]
 	// requests holds the direction of stanzas by their id.
 	requests recent[string, event.Direction]
+	// offers holds the direction of offers by their call-id.
+	offers recent[string, event.Direction]
 }
 
-// direct returns dir if the log gave one, and otherwise works it out from the stanza.
+// direct returns the direction that the log gave, and otherwise works it out from the stanza.
 // For a stanza whose opening tag is cut too short to tell, it returns undirected.
-func (c *client) direct(dir event.Direction, node *event.Node) event.Direction {
+func (r *record) direct(node *event.Node) event.Direction {
 	switch {
-	case dir != undirected:
-		return dir
+	case r.dir != undirected:
+		return r.dir
 	case node == nil:
 		return event.Received
-	case node.Cut && len(node.Children) == 0 && event.ConcernsCalls(node.Tag):
+	case node.Cut && len(node.Children) == 0 && event.ConcernsCalls(node.Tag) && !r.hinted && node.Attr("error") == "":
 		return undirected
 	}
-	dir = c.parties.guess(node)
-	c.parties.learn(dir, node)
+	dir := r.client.parties.guess(node, r)
+	r.client.parties.learn(dir, node)
 	return dir
 }
 
-func (p *parties) guess(node *event.Node) event.Direction {
+func (p *parties) guess(node *event.Node, r *record) event.Direction {
 	from, to := node.Attr("from"), node.Attr("to")
 	switch {
 	case node.Tag == "success", node.Tag == "stream:error", from != "" && to == "":
@@ -53,11 +55,33 @@ func (p *parties) guess(node *event.Node) event.Direction {
 	if request, known := p.requests.get(node.Attr("id")); known && node.Tag != "call" {
 		return request.Reverse()
 	}
+	if r.hinted {
+		return r.hint
+	}
 	// The server adds these when it delivers a stanza.
 	for _, name := range [...]string{"t", "notify", "platform", "offline", "error"} {
 		if _, added := node.Lookup(name); added {
 			return event.Received
 		}
+	}
+	if node.Tag == "call" && len(node.Children) > 0 {
+		return p.guessAction(node.Children[0])
+	}
+	return event.Sent
+}
+
+// guessAction goes by an action alone. People mostly paste what their own client sent.
+func (p *parties) guessAction(action *event.Node) event.Direction {
+	offered, known := p.offers.get(action.Attr("call-id"))
+	switch action.Tag {
+	case "offer":
+		return sentIf(action.Child("relay") == nil && action.Child("voip_settings") == nil && action.Attr("caller_country_code") == "")
+	case "offer_notice", "group_update":
+		return event.Received
+	case "preaccept", "accept", "reject":
+		return sentIf(!known || offered == event.Received)
+	case "terminate":
+		return sentIf(!known || offered == event.Sent)
 	}
 	return event.Sent
 }
@@ -72,6 +96,9 @@ func (p *parties) learn(dir event.Direction, node *event.Node) {
 		self = node.Attr("lid")
 	case node.Tag == "call" && node.Attr("id") != "":
 		p.requests.put(node.Attr("id"), dir, maxParties)
+	}
+	if offer := node.Child("offer"); offer != nil && node.Tag == "call" {
+		p.offers.put(offer.Attr("call-id"), dir, maxParties)
 	}
 	if self != "" {
 		p.own.put(self, true, maxParties)

@@ -14,7 +14,7 @@ var extension = &format{
 	name:    "browser extension log",
 	dialect: stanzatext.Dialect{Content: stanzatext.Hex, Escaped: true},
 	blind:   event.NoOwnAcks | event.NoServerAcks, // until a raw row is seen
-	advice:  "the log holds no stanzas; reload WhatsApp Web after loading the extension, so that its hooks are in place before the call",
+	howTo:   "reload WhatsApp Web after loading the extension, so that its hooks are in place before the call",
 }
 
 // maxRemembered is how many stanzas, packets, channels or page loads are kept to recognise repeats by.
@@ -120,7 +120,7 @@ func (b *browser) signaling(s *source, r record, fields jsonscan.Members) {
 	default:
 		return
 	}
-	node := jsonNode(fields.Get("node"), 1)
+	node := wholeNode(fields.Get("node"))
 	switch hasRawRows := r.client.revealed != 0; {
 	case node == nil && hasRawRows:
 		s.damage(r.line, "the record is cut short")

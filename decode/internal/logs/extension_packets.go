@@ -2,6 +2,8 @@ package logs
 
 import (
 	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
 	"slices"
 	"time"
 
@@ -90,4 +92,31 @@ func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, ch
 		s.sink.Emit(ev)
 	}
 	s.push(e)
+}
+
+// jsonBytes converts {"byteLength": …, "hex": …, "base64": …}, of which any part may be absent.
+func jsonBytes(value jsonscan.Value) (data []byte, size int) {
+	fields, _ := value.Members(nil)
+	var err error
+	if encoded := fields.Get("base64"); encoded.IsString() {
+		data, err = base64.StdEncoding.AppendDecode(nil, jsonscan.AppendUnescaped(nil, encoded.Raw()))
+	} else if encoded := fields.Get("hex"); encoded.IsString() {
+		data, err = hex.AppendDecode(nil, encoded.Raw())
+	}
+	if err != nil {
+		data = nil
+	}
+	if size = max(byteCount(fields.Get("byteLength")), len(data)); size == 0 && !fields.Has("byteLength") {
+		size = event.SizeUnknown
+	}
+	return data, size
+}
+
+// byteCount reads a count of bytes, and gives 0 for a number that cannot be one.
+func byteCount(value jsonscan.Value) int {
+	const maxLength = 1 << 24
+	if number := value.Int(); number > 0 && number <= maxLength {
+		return int(number)
+	}
+	return 0
 }

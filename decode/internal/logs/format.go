@@ -24,8 +24,10 @@ type format struct {
 	overtakes bool
 	// talkative is true when a whole log has much besides calls.
 	talkative bool
-	// advice says how to get stanzas into a log that has none.
-	advice string
+	// found is true for what the finder comes upon, and rebuilt for stanzas that stand for a client's events.
+	found, rebuilt bool
+	// howTo says how to get the client's stanzas into its log.
+	howTo string
 }
 
 // Readers return true for a line that is theirs. They are tried in order, and must turn other
@@ -77,6 +79,9 @@ type record struct {
 	line   int
 	stamp  stamp.Stamp
 	dir    event.Direction
+	// hint is the direction that nearby words suggest, if hinted.
+	hint   event.Direction
+	hinted bool
 }
 
 // A partial is a record that takes several lines.

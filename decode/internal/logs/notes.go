@@ -33,10 +33,15 @@ func (s *source) advise() {
 	group.isDiag = group.isDiag || known == diag
 	switch {
 	case group.isDiag && !group.hasStanzas && group.unfinished == 0:
-		s.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: cmp.Or(s.opts.Folder, s.name)}, Text: diag.advice})
+		s.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: cmp.Or(s.opts.Folder, s.name)}, Text: "the diagnostics hold no stanzas; " + diag.howTo})
 	case known == nil, known == diag:
 	case s.format == nil:
-		s.note(event.Advice, 0, known.advice)
+		s.note(event.Advice, 0, "the log holds no stanzas; "+known.howTo)
+	case known.rebuilt:
+		s.note(event.Advice, 0, "the calls are rebuilt from "+known.name+", which show neither what the client sent nor what the stanzas held; to check those, "+
+			"get the full log: "+known.howTo)
+	case known.found && s.suspected != nil && s.suspected.howTo != "":
+		s.note(event.Advice, 0, "the log has only the stanzas that the application printed; "+s.suspected.howTo)
 	case s.selection.hides(s.lastClient) != 0:
 		s.note(event.Advice, 0, "the log holds only lines about calls and none of their acks, so replies cannot be checked; if it was filtered, give the whole log")
 	case known.blind&event.NoFlow == 0:

@@ -15,7 +15,7 @@ var baileys = &format{
 	talkative: true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Hex},
 	overtakes: true,
-	advice: "the log holds no stanzas; Baileys logs them only at level trace: " +
+	howTo: "Baileys logs them only at level trace: " +
 		"makeWASocket({logger: pino({level: 'trace'})})",
 }
 
@@ -54,7 +54,7 @@ func readPino(s *source, l *line, fields jsonscan.Members) bool {
 	f, dir := pinoMessage(message.Raw())
 	switch {
 	case f != nil:
-	case xml != nil && !hasSuffix(l.Text, "}"):
+	case xml != nil && !hasSuffix(l.Text, "}") && !contains(xml[:min(len(xml), maxHead)], `=\"`):
 		// The line is cut before its message, which comes last.
 		if f = baileys; fields.Has("tag") {
 			f = zapo

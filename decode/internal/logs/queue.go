@@ -132,7 +132,7 @@ func (s *source) settleClock(first *entry) {
 	if s.queue.stalled {
 		near = cmp.Or(near, time.Now()) // a log that is still being written
 	}
-	first.assumed = s.queue.clock(first).Settle(first.stamp, near)
+	first.assumed = s.queue.clock(first).Settle(first.stamp, s.opts.Parts, near)
 }
 
 func (q *queue) timeOf(e *entry) time.Time {

@@ -16,7 +16,7 @@ var rust = &format{
 	blind:     event.NoOwnAcks,
 	reveals:   revealAutomaticAcks,
 	overtakes: true,
-	advice: "the log holds no stanzas; whatsapp-rust logs them under the targets Client/Recv and Client/Send: " +
+	howTo: "whatsapp-rust logs them under the targets Client/Recv and Client/Send: " +
 		"run it with RUST_LOG=debug, or RUST_LOG=info,Client=debug",
 }
 

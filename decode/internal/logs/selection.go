@@ -59,13 +59,17 @@ func (s *source) disproveSelection() {
 	}
 }
 
-// readOmission reads the line that grep -A, -B and -C print in place of those they leave out.
+// readOmission reads the line that grep -A, -B and -C print in place of those they leave out, or that a writer does.
 func readOmission(s *source, l *line) bool {
-	if string(l.Text) != "--" || s.lastClient == nil || !s.lastClient.format.talkative {
+	if len(l.Text) > len("[ ... ]") || s.lastClient == nil || s.finder.structure.depth > 0 {
+		return false
+	}
+	mark := bytes.Trim(l.Text, "[]() ")
+	if string(mark) != "..." && string(mark) != "…" && (string(l.Text) != "--" || !s.lastClient.format.talkative) {
 		return false
 	}
 	s.closePartials()
-	s.gap(record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}, "grep left out lines of the log")
+	s.gap(record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}, "lines of the log are left out here")
 	return true
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 	"github.com/calltrace/calltrace/decode/internal/logs/lines"
+	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 )
 
 const (
@@ -35,6 +36,8 @@ type Options struct {
 	Zone *time.Location
 	// Near is a time in the same trace, or zero. It gives the date when the log cannot.
 	Near time.Time
+	// Parts returns the spans of the logs that this one may be a rotated part of. It may be nil.
+	Parts func() []stamp.Span
 	// Offset is added to every time.
 	Offset time.Duration
 	// Folder names the folder that the file was found in, if it was given as part of one.
@@ -49,6 +52,10 @@ type Options struct {
 // Open returns the source of a log's events. r may be a live pipe.
 // If no line is of a known format, the source's description has no Kind.
 func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
+	return newSource(name, r, opts, sink)
+}
+
+func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source {
 	if opts.Group == nil {
 		opts.Group = new(Group)
 	}
@@ -72,20 +79,22 @@ type source struct {
 	err   error // why reading has stopped
 
 	// Reading.
-	line        line
-	members     jsonscan.Members
-	text        []byte // scratch space for unescaping
-	key         []byte // scratch space for looking up a client
-	partials    map[string]*openRecord
-	clients     map[string]*client
-	lastClient  *client
-	browser     *browser
-	inComment   bool
+	line       line
+	members    jsonscan.Members
+	text       []byte // scratch space for unescaping
+	key        []byte // scratch space for looking up a client
+	partials   map[string]*openRecord
+	clients    map[string]*client
+	lastClient *client
+	browser    *browser
+	finder     finder
+	repeats    repeats
+	// blocks counts the Markdown fences so far.
+	blocks      int
 	binaryLines int
 	ticks       ticks
 	selection   selection
 	awaited     recent[string, struct{}]
-	alternative string // the heading that typed stanzas stand under, such as 3b
 
 	// What has been found.
 	format           *format // of the latest stanza
@@ -180,9 +189,20 @@ func (s *source) dispatch(l *line) {
 	if len(l.body) == 0 && s.opts.Keys != nil && s.opts.Keys.TakeLine(l.Text) {
 		return
 	}
-	if len(s.partials) > 0 && s.continues(l) {
-		return
+	switch {
+	case len(s.partials) > 0 && s.continues(l) && !l.Fence:
+	case l.Fence:
+		s.endBlock()
+	default:
+		s.readAsClients(l)
+		if open := s.partials[string(l.Origin)]; !s.finder.resting && (open == nil || open.line != l.Number) {
+			s.find(l)
+		}
 	}
+}
+
+// readAsClients offers a line to the reader of each client's own format.
+func (s *source) readAsClients(l *line) {
 	if hasPrefix(l.Text, `{"`) {
 		s.readObject(l, l.Text)
 		return
@@ -192,20 +212,18 @@ func (s *source) dispatch(l *line) {
 			return
 		}
 	}
-	if at := bytes.IndexByte(l.head, '{'); at >= 0 && s.readObject(l, l.Text[at:]) {
-		return
+	if at := bytes.IndexByte(l.head, '{'); at >= 0 {
+		s.readObject(l, l.Text[at:])
 	}
-	readPlain(s, l)
 }
 
-func (s *source) readObject(l *line, object jsonscan.Value) bool {
+func (s *source) readObject(l *line, object jsonscan.Value) {
 	s.members, _ = object.Members(s.members)
 	for _, read := range objectReaders {
 		if read(s, l, s.members) {
-			return true
+			return
 		}
 	}
-	return false
 }
 
 // unescape returns the text of a JSON string. It is valid until the next call.
@@ -216,7 +234,14 @@ func (s *source) unescape(body []byte) []byte {
 
 // continues offers a line to the record that its origin has open.
 func (s *source) continues(l *line) bool {
-	open := s.partials[string(l.Origin)]
+	origin := l.Origin
+	if len(origin) == 0 && len(s.partials) == 1 && s.partials[""] == nil {
+		// Some prefixes stand only on the first line of a record.
+		for only := range s.partials {
+			origin = []byte(only)
+		}
+	}
+	open := s.partials[string(origin)]
 	if open == nil {
 		return false
 	}
@@ -227,7 +252,7 @@ func (s *source) continues(l *line) bool {
 		open.length += len(l.Text) + 1
 	}
 	if result == last || open.foreignLines > maxForeignLines || open.length > maxRecordLength {
-		s.closePartial(l.Origin)
+		s.closePartial(origin)
 	}
 	return result != foreign
 }
@@ -261,7 +286,7 @@ func (s *source) stop(err error) {
 	if s.err != nil {
 		return
 	}
-	s.closePartials()
+	s.endBlock()
 	s.flushTicks()
 	s.err, s.queue.ended = err, true
 }

@@ -1,9 +1,12 @@
 package logs
 
 import (
+	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 	"github.com/calltrace/calltrace/decode/internal/stanzatext"
 )
@@ -17,7 +20,7 @@ func (s *source) stanza(r record, text []byte) {
 
 // parse returns the stanza in text, or nil once it has taken text as chatter or as unreadable.
 func (s *source) parse(r record, text []byte) *event.Node {
-	if s.chatter(r, text) {
+	if text = unquote(text); s.chatter(r, text) {
 		return nil
 	}
 	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
@@ -28,10 +31,24 @@ func (s *source) parse(r record, text []byte) *event.Node {
 	return node
 }
 
+// unquote undoes the escapes of each string that a stanza was put in. It drops what follows the string.
+func unquote(text []byte) []byte {
+	const maxQuoting = 4
+	for range maxQuoting {
+		quote := bytes.IndexByte(text[:min(len(text), maxHead)], '"')
+		if !hasPrefix(text, `\u003c`) && (quote < 2 || text[quote-1] != '\\' || !hasSuffix(bytes.TrimRight(text[:quote], `\`), "=")) {
+			break
+		}
+		fields, _ := jsonscan.Value(slices.Concat([]byte(`["`), text)).Members(nil)
+		text = jsonscan.AppendUnescaped(nil, fields.At(0).Raw())
+	}
+	return text
+}
+
 // malformed keeps the start of a stanza, if that says what it is.
 func (s *source) malformed(r record, text []byte, err error) {
 	node := stanzatext.Salvage(text, r.client.format.dialect)
-	if node == nil || !node.Cut || !usableWhenCut(node) || !event.ConcernsCalls(node.Tag) {
+	if node == nil || !node.Cut || !usableWhenCut(node, r.client.format) || !event.ConcernsCalls(node.Tag) {
 		s.unreadable(r, err.Error())
 		return
 	}
@@ -42,7 +59,7 @@ func (s *source) malformed(r record, text []byte, err error) {
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
 func (s *source) chatter(r record, text []byte) bool {
 	tag := stanzatext.Tag(text)
-	if tag == nil || 1+len(tag) == len(text) || event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, text) {
+	if tag == nil || 1+len(tag) == len(text) || isActionTag(string(tag)) && contains(text[:min(len(text), maxHead)], "call-id=") || event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, text) {
 		return false
 	}
 	// Replies to pings give the date of a log that begins in the middle of a connection.
@@ -56,8 +73,18 @@ func (s *source) chatter(r record, text []byte) bool {
 
 // node takes a parsed stanza.
 func (s *source) node(r record, node *event.Node) {
-	if node.Cut && !usableWhenCut(node) {
-		r.dir = r.client.direct(r.dir, node)
+	if isAction(node) {
+		// An offer with nothing in it is a receipt's, or a mention.
+		if node.Tag == "offer" && len(node.Children) == 0 {
+			if _, known := r.client.parties.offers.get(node.Attr("call-id")); known {
+				return
+			}
+			node.Cut, node.Implied = true, true
+		}
+		node = impliedCall(node)
+	}
+	if node.Cut && !usableWhenCut(node, r.client.format) {
+		r.dir = r.direct(node)
 		s.unreadable(r, "it is cut short")
 		return
 	}
@@ -65,7 +92,7 @@ func (s *source) node(r record, node *event.Node) {
 		s.accept(entry{record: r, kind: event.Chatter}, node)
 		return
 	}
-	if node.Cut {
+	if node.Cut && !node.Implied {
 		s.damage(r.line, fmt.Sprintf("the <%s> stanza is cut short; what it lacks is not checked", node.Tag))
 	}
 	s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
@@ -73,12 +100,12 @@ func (s *source) node(r record, node *event.Node) {
 
 // usableWhenCut reports whether enough is left to tell which request or call a stanza belongs to.
 // Less than that would read as a client's mistake.
-func usableWhenCut(node *event.Node) bool {
+func usableWhenCut(node *event.Node, f *format) bool {
 	if len(node.Children) == 0 {
-		return false
+		return node.Tag == "ack" && node.Attr("error") != "" && node.Attr("id") != "" && node.Attr("class") == "call"
 	}
 	action := node.Children[0]
-	hasCall := action.Attr("call-id") != "" && action.Attr("call-creator") != ""
+	hasCall := action.Attr("call-id") != "" && (action.Attr("call-creator") != "" || f.found)
 	return node.Tag != "call" || hasCall || !action.Cut && len(node.Children) == 1
 }
 
@@ -88,14 +115,20 @@ func (s *source) accept(e entry, envelope *event.Node) {
 	if c.refused() {
 		return
 	}
-	if e.node != nil {
-		if c.format.dialect.Typed {
-			unifyPlaceholders(e.node, s.alternative)
-		}
+	if e.node != nil && c.format.dialect.Typed {
+		unifyPlaceholders(e.node, s.finder.alternative)
+	}
+	if s.isRepeat(&e) {
+		return
+	}
+	if c.block != s.blocks && c.shown != [2]bool{} && !c.format.rebuilt {
+		s.gap(record{client: c, line: e.line, stamp: e.stamp, dir: undirected}, "the text is in several pastes")
+	}
+	if c.block = s.blocks; e.node != nil {
 		s.await(e.node)
 	}
 	s.weighStanza(e.node)
-	e.dir = c.direct(e.dir, envelope)
+	e.dir = e.direct(envelope)
 	if e.node != nil && c.format.tidy != nil {
 		c.format.tidy(e.dir, e.node)
 	}

@@ -59,6 +59,7 @@ func (s *source) pushRecord(e entry) {
 	if s.format == nil && follows(s.ticks.first.stamp, e.stamp) && e.stamp.Kind != stamp.None {
 		s.push(entry{record: s.ticks.first})
 	}
+	s.finder.resting = !e.client.format.found
 	s.format, s.lastClient, s.ticks.latest = e.client.format, e.client, e.stamp
 	s.push(e)
 }

@@ -24,7 +24,7 @@ const maxCorpusRecord = 256 << 10
 
 // readCorpusRecord reads a YAML record of the wacrg corpus, which holds one stanza in raw.body.
 func readCorpusRecord(s *source, l *line) bool {
-	if s.format != nil && s.format != wacrg {
+	if s.format != nil && s.format != wacrg || s.finder.structure.depth > 0 {
 		return false
 	}
 	switch string(yamlKey(l.Text)) {
@@ -59,7 +59,7 @@ func (p *corpusRecord) add(_ *source, l *line) verdict {
 		return last
 	case key == nil && len(l.Text) > 0 && l.Text[0] != ' ' && !hasPrefix(l.Text, "- "):
 		return foreign
-	case !p.hasRaw && opensStanza(bytes.TrimSpace(l.Text)) && !contains(p.text, "\ndecoded:"):
+	case !p.hasRaw && opensEnvelope(bytes.TrimSpace(l.Text)) && !contains(p.text, "\ndecoded:"):
 		return foreign // prose that looked like a key, and then plain XML
 	}
 	p.hasRaw = p.hasRaw || string(key) == "raw"
@@ -111,7 +111,7 @@ func corpusStanza(encoding, body string) (node *event.Node, why string) {
 	var err error
 	switch packed := strings.Join(strings.Fields(body), ""); encoding {
 	case "json":
-		return jsonNode(bytes.TrimSpace(data), 1), "its JSON is not a node with a tag, attrs and content"
+		return wholeNode(bytes.TrimSpace(data)), "its JSON is not a node with a tag, attrs and content"
 	case "hex":
 		data, err = hex.DecodeString(packed)
 	case "base64":

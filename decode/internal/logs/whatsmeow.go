@@ -14,7 +14,7 @@ var whatsmeow = &format{
 	talkative: true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.TextOrHex},
 	tidy:      dropUnsentAttrs,
-	advice: `the log holds no stanzas; whatsmeow logs them at level DEBUG: pass waLog.Stdout("Client", "DEBUG", false), ` +
+	howTo: `whatsmeow logs them at level DEBUG: pass waLog.Stdout("Client", "DEBUG", false), ` +
 		`or waLog.Zerolog with a logger at debug level, to NewClient`,
 }
 

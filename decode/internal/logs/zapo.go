@@ -12,7 +12,7 @@ var zapo = &format{
 	name:      "zapo log",
 	talkative: true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Base64, Escaped: true},
-	advice:    "the log holds no stanzas; zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
+	howTo:     "zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
 }
 
 const (

@@ -43,7 +43,8 @@ func zerologMessage(s *source, f *format, l *line, module []byte, when stamp.Sta
 func (s *source) escapedStanza(r record, body []byte) {
 	// Unescaping all of a long message would cost more than the rest of the line.
 	const enoughForTag = 40
-	if r.dir != undirected && !s.queue.wantsSample(r.stamp) && s.chatter(r, s.unescape(body[:min(len(body), enoughForTag)])) {
+	start := s.unescape(body[:min(len(body), enoughForTag)])
+	if r.dir != undirected && !s.queue.wantsSample(r.stamp) && isStanzaTag(string(stanzatext.Tag(start))) && s.chatter(r, start) {
 		return
 	}
 	s.stanza(r, s.unescape(body))

@@ -219,6 +219,10 @@ func Attr(name, value string) event.Attr {
 	if at < 0 || name == displayName {
 		return attr
 	}
+	// GitHub makes a mail link of a JID that is pasted outside a fence.
+	if jid, _, isLink := strings.Cut(value, "](mailto:"); isLink {
+		return Attr(name, strings.Replace(jid, "[", "", 1))
+	}
 	if at == 0 {
 		attr.Value = value[1:]
 		return attr

@@ -87,11 +87,7 @@ func (p *parser) sizeComment(node *event.Node) error {
 	if err != nil || len(node.Children) > 0 || node.Size != 0 {
 		return err
 	}
-	digits, isSize := bytes.CutSuffix(bytes.TrimSpace(inside), []byte(" bytes"))
-	size, notNumber := strconv.ParseUint(string(digits), 10, 31)
-	if node.Size = int(size); !isSize || notNumber != nil {
-		node.Size = event.SizeUnknown
-	}
+	node.Size = statedSize(inside)
 	return nil
 }
 
@@ -115,7 +111,7 @@ func (p *parser) setContent(node *event.Node, text []byte) {
 	case p.dialect.Content == Guessed:
 		var known bool
 		if data, known = guess(text, kind); !known {
-			node.Data, node.Size = nil, event.SizeUnknown
+			node.Data, node.Size = nil, statedSize(text)
 			return
 		}
 	}
@@ -129,6 +125,29 @@ func (p *parser) setContent(node *event.Node, text []byte) {
 	node.Data, node.Size = data, len(data)
 }
 
+// Content decodes the string that a printed structure has for an element's content.
+// Where isBase64 is false the encoding is guessed.
+func Content(tag, text string, isBase64 bool) (data []byte, size int) {
+	p, node := parser{dialect: Dialect{Content: Guessed}}, event.Node{Tag: tag}
+	if isBase64 {
+		p.dialect.Content = Base64
+	}
+	if text != "" {
+		p.setContent(&node, []byte(text))
+	}
+	return node.Data, node.Size
+}
+
+// statedSize reads a placeholder such as [7 bytes].
+func statedSize(text []byte) int {
+	digits, isSize := bytes.CutSuffix(bytes.Trim(text, "[](){}<> "), []byte(" bytes"))
+	size, err := strconv.ParseUint(string(digits), 10, 31)
+	if !isSize || err != nil {
+		return event.SizeUnknown
+	}
+	return int(size)
+}
+
 // guess decodes typed content. It returns nil data for text that stands for itself.
 func guess(text []byte, kind nature) (data []byte, known bool) {
 	switch {
@@ -137,7 +156,12 @@ func guess(text []byte, kind nature) (data []byte, known bool) {
 	case kind == decimal:
 		return nil, !isPlaceholder(text)
 	}
-	if data = fromHex(text); data != nil {
+	// Python clients print 0x… or, after the raw bytes, HEX:….
+	digits := bytes.TrimPrefix(text, []byte("0x"))
+	if at := bytes.LastIndex(text, []byte("HEX:")); at >= 0 {
+		digits = text[at+len("HEX:"):]
+	}
+	if data = fromHex(digits); data != nil {
 		return data, true
 	}
 	if isPlaceholder(text) {

@@ -166,6 +166,7 @@ type Node struct {
 	Token    int    `json:"token,omitzero"`
 	MLow     *bool  `json:"mlow,omitzero"`
 	Cut      bool   `json:"cut,omitzero"`
+	Implied  bool   `json:"implied,omitzero"`
 	Children []Node `json:"children,omitzero"`
 }
 

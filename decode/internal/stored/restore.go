@@ -83,7 +83,7 @@ func (s *source) node(kept *Node, depth int) (*event.Node, error) {
 	if depth > maxDepth {
 		return nil, fmt.Errorf("its stanza is more than %d levels deep", maxDepth)
 	}
-	n := &event.Node{Tag: kept.Tag, Data: kept.Data, Size: max(event.SizeUnknown, kept.Size), Cut: kept.Cut}
+	n := &event.Node{Tag: kept.Tag, Data: kept.Data, Size: max(event.SizeUnknown, kept.Size), Cut: kept.Cut, Implied: kept.Implied}
 	switch {
 	case kept.Token != 0:
 		n.Data = s.token(kept.Token)

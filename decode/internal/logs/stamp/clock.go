@@ -86,9 +86,19 @@ func (c *Clock) Ready() bool { return len(c.samples) >= enoughSamples }
 // Sample records that the server sent a stanza at its own time server, and the log stamped it s.
 func (c *Clock) Sample(s, server Stamp) { c.samples = append(c.samples, server.Since-s.Since) }
 
+// A Span is the time that a log covers, with the clock that placed it there.
+type Span struct {
+	Start, End time.Time
+	Clock      Clock
+	Kind       Kind
+}
+
+// IsGuess reports whether the clock has settled without the server's time.
+func (c *Clock) IsGuess() bool { return c.guessed }
+
 // Settle decides how stamps are read and says what it assumed. With no sample, first is taken to be
-// close to near, which may be zero.
-func (c *Clock) Settle(first Stamp, near time.Time) (assumed string) {
+// close to another part of the log, or else to near. parts may be nil, and near zero.
+func (c *Clock) Settle(first Stamp, parts func() []Span, near time.Time) (assumed string) {
 	c.settled, c.guessed = true, len(c.samples) == 0
 	var basis string
 	trusted := true
@@ -96,6 +106,8 @@ func (c *Clock) Settle(first Stamp, near time.Time) (assumed string) {
 	case !c.guessed:
 		basis = "from the server's time in its stanzas"
 		c.offset, trusted = c.fit(first, bestSample(c.samples))
+	case parts != nil && c.adjoin(first, parts()):
+		basis = "to follow on from another log of the trace"
 	case !near.IsZero():
 		basis = "to fit the rest of the trace"
 		c.offset, _ = c.fit(first, (time.Duration(near.UnixNano()) - first.Since).Round(2*zoneStep))
@@ -128,6 +140,24 @@ func (c *Clock) Settle(first Stamp, near time.Time) (assumed string) {
 	}
 	return fmt.Sprintf("the log gives no %s; it is taken to start on %s, %s (override with --log-zone and --log-offset)",
 		lacks, start.In(zone).Format("2006-01-02 in UTC-07:00"), basis)
+}
+
+// adjoin takes the zone of the part that first lies nearest to, on whichever day that is.
+func (c *Clock) adjoin(first Stamp, parts []Span) (found bool) {
+	var least time.Duration
+	for _, part := range parts {
+		for _, edge := range [...]time.Time{part.End, part.Start} {
+			apart := edge.Sub(part.Clock.Time(first))
+			days := time.Duration(0)
+			if period := first.Kind.period(); period > 0 {
+				days = apart.Round(period)
+			}
+			if distance := (apart - days).Abs(); part.Kind == first.Kind && (!found || distance < least) {
+				found, least, c.offset = true, distance, part.Clock.offset+days
+			}
+		}
+	}
+	return found
 }
 
 // fit returns the offset to use, given the difference between true time and the log's.

@@ -10,7 +10,7 @@ import (
 // readLoneField reads the xml field of a record whose heading a filter has dropped, and notices the
 // later lines of such a field.
 func readLoneField(s *source, l *line) bool {
-	if len(l.body) == 0 || len(l.head) == 0 || s.format != nil && s.format != baileys && s.format != zapo && s.format != plain {
+	if len(l.body) == 0 || len(l.head) == 0 || s.format != baileys && s.format != zapo || !s.finder.resting {
 		return false
 	}
 	piece, isFirst := bytes.CutPrefix(bytes.TrimSpace(l.Text), []byte("xml: "))
@@ -19,9 +19,6 @@ func readLoneField(s *source, l *line) bool {
 	}
 	s.closePartial(l.Origin)
 	r := record{client: s.lastClient, line: l.Number, stamp: s.ticks.latest, dir: undirected}
-	if r.client == nil {
-		r.client = s.client(plain, l.Origin, nil, l.Number)
-	}
 	if !isFirst {
 		s.gap(r, "a filter left out the start of a stanza")
 		return true

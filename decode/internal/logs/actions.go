@@ -1,0 +1,37 @@
+package logs
+
+import (
+	"slices"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
+
+// isAction reports whether an element that stands alone belongs inside a <call>.
+func isAction(node *event.Node) bool { return isActionTag(node.Tag) && node.Attr("call-id") != "" }
+
+// isActionTag is true for anything but a stanza, and the children that name their call too.
+func isActionTag(tag string) bool {
+	return !isStanzaTag(tag) && tag != "relay" && tag != "error" && tag != "group_info"
+}
+
+func isStanzaTag(tag string) bool {
+	switch tag {
+	case "iq", "message", "notification", "presence", "chatstate", "ib":
+		return true
+	}
+	return event.ConcernsCalls(tag)
+}
+
+// impliedCall returns the envelope that an action must have had.
+func impliedCall(action *event.Node) *event.Node {
+	call := &event.Node{Tag: "call", Children: []*event.Node{action}, Cut: true, Implied: true}
+	// Some programs print the envelope's attributes on the action.
+	action.Attrs = slices.DeleteFunc(action.Attrs, func(attr event.Attr) bool {
+		isEnvelopes := attr.Name == "from" || attr.Name == "to" || attr.Name == "t" || attr.Name == "id"
+		if isEnvelopes {
+			call.Attrs = append(call.Attrs, attr)
+		}
+		return isEnvelopes
+	})
+	return call
+}
