@@ -36,6 +36,7 @@ const (
 	NoInbound     = event.NoInbound     // the capture has nothing on its way to the client
 	OneWayTCP     = event.OneWayTCP     // though it has the client's side of a TCP connection
 	MergedPackets = event.MergedPackets // offload merged datagrams that cannot be told apart
+	OnlyCounts    = event.OnlyCounts    // RTP is only counted now and then, so its times are estimates
 )
 
 // The results of a Check.

@@ -180,9 +180,13 @@ func sniffText(head []byte) (kind string, err error) {
 	if unpack.IsArchive(head) {
 		return archiveKind, nil
 	}
-	for magic, name := range map[string]string{"7z\xbc\xaf": "7-Zip", "Rar!\x1a": "RAR"} {
+	const asText = "; give the log itself, as text"
+	for magic, what := range map[string]string{
+		"7z\xbc\xaf": "a 7-Zip archive; unpack it first", "Rar!\x1a": "a RAR archive; unpack it first",
+		"\x89PNG": "a picture" + asText, "\xff\xd8\xff": "a picture" + asText, "%PDF-": "a PDF" + asText, `{\rtf`: "rich text" + asText,
+	} {
 		if bytes.HasPrefix(head, []byte(magic)) {
-			return "", errors.New("is a " + name + " archive; unpack it first")
+			return "", errors.New("is " + what)
 		}
 	}
 	// The head may end inside a character, which does not matter here.

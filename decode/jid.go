@@ -3,6 +3,8 @@ package decode
 import (
 	"strconv"
 	"strings"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
 // A JID addresses an account or one of its devices. Equal values are the same device.
@@ -78,3 +80,7 @@ func (j JID) Account() JID {
 	}
 	return JID{User: j.User, Server: j.Server}
 }
+
+// IsPlaceholder reports whether a value was left open or masked by whoever typed or pasted it, such as
+// {caller} or 55xxxx@lid. Such a value proves no match with another, and no mismatch.
+func IsPlaceholder(value string) bool { return event.IsPlaceholder(value) }

@@ -193,11 +193,16 @@ func (t *Trace) openLogs() {
 
 // judgeRecognised refuses text in which no reader found a line, once it has been read through.
 func (t *Trace) judgeRecognised(in *input) {
-	if in.source.Describe().Kind != "" || t.ctx.Err() != nil {
+	described := in.source.Describe()
+	if described.Kind != "" || t.ctx.Err() != nil {
 		return
 	}
 	in.source = nil
-	t.refuse(in, errors.New("is neither a packet capture nor the log of a known client (see docs/logs.md)"))
+	why := "is neither a packet capture nor the log of a known client"
+	if in.folder == "" {
+		why = strings.Join(append([]string{why}, described.Holds...), ": ") + " (see docs/logs.md)"
+	}
+	t.refuse(in, errors.New(why))
 	switch {
 	case in.folder == "", slices.ContainsFunc(t.inputs, func(other *input) bool { return other.source != nil }):
 	case in.member != nil:

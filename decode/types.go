@@ -73,6 +73,9 @@ type Location = event.Location
 //		Size int
 //		// Cut says that the source ends inside this node, so attributes or children may be missing.
 //		Cut bool
+//		// Implied marks a Cut node that the source never spelled out: the <call> around an action that was
+//		// pasted alone, or a stanza rebuilt from a client's event. What it has is true, but says nothing of its shape.
+//		Implied bool
 //	}
 //
 //	// All returns every child with the tag.

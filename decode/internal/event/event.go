@@ -135,6 +135,8 @@ const (
 	OneWayTCP
 	// MergedPackets: offload merged some datagrams of the flow, and they could not all be told apart.
 	MergedPackets
+	// OnlyCounts: the source counts RTP packets now and then. Their times are estimates, and it shows no others.
+	OnlyCounts
 )
 
 // A Conn is one signalling connection of one client. A reconnect is a new Conn.

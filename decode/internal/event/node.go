@@ -1,5 +1,7 @@
 package event
 
+import "strings"
+
 // SizeUnknown is the Size of content whose source shows neither its bytes nor its length.
 const SizeUnknown = -1
 
@@ -79,4 +81,15 @@ func ConcernsCalls(tag string) bool {
 		return true
 	}
 	return false
+}
+
+// IsPlaceholder reports whether a value was left open or masked by whoever typed or pasted it:
+// {caller}, <peer>@lid, 55xxxx@lid, 188****0916@lid, 00D1….
+func IsPlaceholder(value string) bool {
+	for _, mark := range [...]string{"...", "xxx", "XXX", "PLACEHOLDER", "REDACTED", "redacted"} {
+		if strings.Contains(value, mark) {
+			return true
+		}
+	}
+	return strings.ContainsAny(value, "{<[…*#•█")
 }

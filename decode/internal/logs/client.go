@@ -20,10 +20,10 @@ type client struct {
 	origin, logger string
 
 	// What the lines read so far show.
-	shown    [2]bool // a stanza, by direction
-	revealed event.Blind
-	stamped  bool
-	parties  parties
+	hasStanzas bool
+	revealed   event.Blind
+	stamped    bool
+	parties    parties
 	// block is the fenced block of its latest stanza.
 	block int
 
@@ -65,14 +65,9 @@ func (s *source) client(f *format, origin, logger []byte, line int) *client {
 
 func (c *client) refused() bool { return c.name == "" }
 
-func (s *source) blind(c *client) event.Blind {
-	blind := c.format.blind&^c.revealed | s.selection.hides(c)
-	if !c.shown[event.Sent] {
-		blind |= event.NoOwnAcks | event.NoFlow
-	}
-	if !c.shown[event.Received] {
-		blind |= event.NoServerAcks | event.NoFlow
-	}
+// blind is what the client's format cannot show. What a filter has taken is for package timeline to find.
+func (c *client) blind() event.Blind {
+	blind := c.format.blind &^ c.revealed
 	if !c.stamped {
 		blind |= event.NoClock
 	}
@@ -104,10 +99,10 @@ func (s *source) deliver(e *entry) {
 		c.conn = &event.Conn{Client: c.name, Source: c.format.name, Logged: true}
 	}
 	c.received = c.received || (e.dir == event.Received && e.kind != event.Gap)
-	c.conn.Blind, c.conn.Resolution = s.blind(c), time.Second
+	c.conn.Blind, c.conn.Resolution = c.blind(), time.Second
 	if c.stamped && s.queue.fractional {
 		c.conn.Resolution = time.Millisecond
 	}
-	*ev = event.Event{Kind: e.kind, Dir: e.dir, Time: e.time, At: at, Conn: c.conn, Node: e.node, Reason: e.reason}
+	*ev = event.Event{Kind: e.kind, Dir: e.dir, Time: e.time, At: at, Conn: c.conn, Node: e.node, Tag: e.tag, Reason: e.reason}
 	s.sink.Emit(ev)
 }

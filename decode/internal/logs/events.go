@@ -16,9 +16,9 @@ import (
 
 // The formats of calls that are rebuilt from the events which a library hands to its application.
 var (
-	baileysEvents   = eventFormat("Baileys call events", baileys.howTo)
-	whatsmeowEvents = eventFormat("whatsmeow call events", whatsmeow.howTo)
-	gatewayEvents   = eventFormat("call events", "set the log level of the library behind the gateway to trace (Baileys, zapo) or debug (whatsmeow)")
+	baileysEvents   = eventFormat("Baileys event log", baileys.howTo)
+	whatsmeowEvents = eventFormat("whatsmeow event log", whatsmeow.howTo)
+	gatewayEvents   = eventFormat("call event log", "set the log level of the library behind the gateway to trace (Baileys, zapo) or debug (whatsmeow)")
 )
 
 func eventFormat(name, howTo string) *format {
@@ -44,7 +44,7 @@ func (s *source) rebuild(e callEvent, context string) (*format, event.Direction,
 	status, words := e.fields.Get("status").String(), wordsOf(context)
 	f := gatewayEvents
 	switch {
-	case e.meta.Get("callcreator") != nil && e.meta.Get("callid").String() != "":
+	case e.isWhatsmeows():
 		f = whatsmeowEvents
 	case e.fields.Get("chatid") != nil && actionIn(wordsOf(status)) != "" && e.fields.Get("offline", "isvideo", "date") != nil:
 		f = baileysEvents
@@ -70,10 +70,16 @@ func (s *source) rebuild(e callEvent, context string) (*format, event.Direction,
 
 	envelope := impliedCall(action)
 	dir, address := event.Received, "from"
-	if action.Tag == "offer" && e.fields.Get("fromme", "outgoing").String() == "true" {
+	if action.Tag == "offer" && action.Implied && e.fields.Get("fromme", "outgoing").String() == "true" {
 		dir, address = event.Sent, "to"
 	}
-	envelope.Attrs = []event.Attr{stanzatext.Attr(address, jidOf(e.from))}
+	// Many events name the caller whoever acted, and no caller answers its own call.
+	if e.from != creator || action.Tag != "accept" && action.Tag != "reject" {
+		addAttr(envelope, address, jidOf(e.from))
+	}
+	if dir == event.Sent {
+		action.Attrs = action.Attrs[:1] // the party is the callee
+	}
 	if when := stamp.Field([]byte(e.meta.Get("timestamp", "date", "offertime").String())); when.Kind == stamp.Absolute {
 		envelope.Attrs = append(envelope.Attrs, event.Attr{Name: "t", Value: strconv.FormatInt(int64(when.Since/time.Second), 10)})
 	}
@@ -106,10 +112,15 @@ func (e callEvent) action(tag, creator string) *event.Node {
 	return action
 }
 
+func (e callEvent) isWhatsmeows() bool {
+	creator := e.meta.Get("callcreator")
+	return creator != nil && creator.Key == "CallCreator"
+}
+
 // actionByFields knows the events of whatsmeow that have fields of their own.
 func (e callEvent) actionByFields() string {
 	switch {
-	case e.meta.Get("callcreator") == nil:
+	case !e.isWhatsmeows():
 	case e.fields.Get("reason") != nil:
 		return "terminate"
 	case e.fields.Get("media") != nil:

@@ -12,7 +12,6 @@ import (
 
 	"go.mau.fi/whatsmeow/binary"
 
-	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs"
 )
@@ -80,24 +79,6 @@ func TestLineNumberIsNotAnHour(t *testing.T) {
 		"11:27:53:504 [Client/Recv DEBUG] ":               "01:27:53.504",
 	} {
 		includes(t, clock(read(t, head+offer).events[0]), want)
-	}
-}
-
-func TestSearchResultsAreASelection(t *testing.T) {
-	const reject = `<call to="2@lid" id="10"><reject call-creator="2@lid" call-id="C"/></call>`
-	const hidden = event.NoOwnAcks | event.NoServerAcks | event.NoFlow
-	found := receivedHead + offer + "\n" + sentHead + reject + "\n"
-	for more, want := range map[string]event.Blind{
-		"": hidden,
-		"01:27:53.300 [Main INFO] rejected call C":                           hidden,
-		receivedHead + `<ack class="call" id="1"><relay call-id="C"/></ack>`: hidden,
-		receivedHead + `<ack class="call" id="10" from="2@lid"/>`:            0,
-		receivedHead + `<iq id="1" type="result"/>`:                          0,
-		"01:27:53.300 [Client DEBUG] Starting handler queue loop":            0,
-	} {
-		r := read(t, found+more)
-		equal(t, "blind with "+more, r.events[0].Conn.Blind, want)
-		equal(t, "advice with "+more, strings.Contains(r.noted(event.Advice), "give the whole log"), want != 0)
 	}
 }
 

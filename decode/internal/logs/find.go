@@ -6,6 +6,7 @@ import (
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
+	"github.com/calltrace/calltrace/decode/internal/logs/lines"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
 )
 
@@ -15,7 +16,7 @@ import (
 type finder struct {
 	resting bool
 	// heading is the last line that could introduce a stanza on the lines after it.
-	heading label
+	heading lines.Line
 	// structure is one that is still open.
 	structure structure
 	inComment bool
@@ -41,10 +42,9 @@ func (s *source) find(l *line) {
 	s.findXML(l)
 	s.findStructures(l)
 	if l.Text[0] != ' ' && l.Text[0] != '\t' {
-		words := f.heading.words[:0]
-		if f.heading = (label{dir: undirected}); len(l.body) == 0 && l.Text[0] != '{' {
-			f.heading = l.label(l.head)
-			f.heading.words = append(words, l.head...)
+		h := &f.heading
+		if h.Text, h.Prefix, h.Outer = h.Text[:0], append(h.Prefix[:0], l.Prefix...), l.Outer; len(l.body) == 0 && l.Text[0] != '{' {
+			h.Text = append(h.Text, l.head...)
 		}
 	}
 }
@@ -66,13 +66,11 @@ func (l *line) label(before []byte) label {
 
 // labelOf adds what the heading says to a stanza that has little before it on its own line.
 func (s *source) labelOf(l *line, before []byte) label {
-	own, heading := l.label(before), s.finder.heading
-	if len(bytes.TrimSpace(before)) > 0 && before[0] != ' ' && before[0] != '\t' {
+	own, above := l.label(before), split(&s.finder.heading)
+	if len(above.Text) == 0 || len(before) > 0 && before[0] != ' ' && before[0] != '\t' {
 		return own
 	}
-	if heading.words == nil {
-		return own
-	}
+	heading := above.label(above.Text)
 	if heading.stamp.Kind != stamp.None {
 		own.stamp = heading.stamp
 	}

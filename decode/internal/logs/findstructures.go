@@ -55,9 +55,18 @@ func startsRecord(head []byte) bool {
 	return length > 0 || hasPrefix(head, `{"`)
 }
 
-// mentionsCall is a quick test that every node and event of interest passes.
+// mentionsCall is a quick test that every node and event of interest passes, and few other lines do.
 func mentionsCall(text []byte) bool {
-	return contains(text, "all") || contains(text, "ALL") || contains(text, "chatId") || contains(text, "isVideo") || contains(text, "success")
+	for rest := text; ; {
+		at := bytes.Index(rest, []byte("all"))
+		if at < 0 {
+			return contains(text, "isVideo") || contains(text, "chatId") && contains(text, "offline") || contains(text, "CALL")
+		}
+		isWord := at > 0 && rest[at-1]|0x20 == 'c'
+		if rest = rest[at+len("all"):]; isWord && (len(rest) == 0 || rest[0] < 'a' || rest[0] > 'z') {
+			return true
+		}
+	}
 }
 
 func (s *source) closeStructure() {
@@ -100,7 +109,7 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 		at.stamp = when
 	}
 	if node := nodeOf(v); node != nil {
-		if isWorthReading(node, v) {
+		if isWorthReading(node, v) && !isSourceCode(v) {
 			s.node(s.beginFound(printed, at.line, at.label), node)
 		}
 		return
@@ -114,7 +123,9 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 	if e, ok := callEventOf(v); ok {
 		if f, dir, node := s.rebuild(e, context); node != nil {
 			r := s.beginFound(f, at.line, at.label)
-			r.dir = dir
+			if r.dir = dir; r.stamp.Kind == stamp.None && !isOffline(node) {
+				r.stamp = stamp.Epoch([]byte(node.Attr("t")))
+			}
 			s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
 			return
 		}
@@ -129,7 +140,7 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 // isWorthReading leaves out chatter, and the envelopes that Baileys logs without their content.
 func isWorthReading(node *event.Node, v *literal.Value) bool {
 	if node.Tag == "call" || node.Tag == "receipt" {
-		return v.Get("content", "children") != nil || v.Cut
+		return v.Get("content", "children") != nil || v.Cut || isTriple(v)
 	}
 	return event.ConcernsCalls(node.Tag) && (node.Tag != "ack" || node.Attr("class") == "call") || isAction(node)
 }

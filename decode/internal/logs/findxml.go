@@ -20,7 +20,7 @@ var plain = &format{
 }
 
 // layer is the log of yowsup and its forks, which print each stanza as it crosses the connection.
-var layer = &format{name: "yowsup log", dialect: stanzatext.Plain, found: true, talkative: true}
+var layer = &format{name: "yowsup log", dialect: stanzatext.Plain, found: true, whole: true}
 
 // revealReplies takes an ack or a receipt as the sign that the writer kept the whole exchange.
 func revealReplies(dir event.Direction, node *event.Node) event.Blind {
@@ -60,22 +60,29 @@ func (s *source) findXML(l *line) {
 		object := &consoleObject{record: s.beginFound(f, l.Number, from), hasFields: !hasSuffix(before[:start-1], "xml: ")}
 		object.addPiece(text[start-1:])
 		s.open(l, object)
-	case isQuoted || len(stanza) != len(text[start:]):
+	case isQuoted || len(stanza) != len(text[start:]) && contains(before, `"`):
 		if len(stanza) == len(text[start:]) {
 			stanza = s.unescape(stanza[:stringEnd(stanza, before[start-1])])
 		}
 		if contains(stanza, "=") {
 			s.stanza(s.beginFound(f, l.Number, from), stanza)
 		}
-	case isLabel(before) || from.stamp.Kind != stamp.None:
+	case isLabel(before) && !isInlineCode(l, text, start) || from.stamp.Kind != stamp.None && start > 0 && before[start-1] != '`':
 		s.closePartial(l.Origin)
-		p := &typed{record: s.beginFound(f, l.Number, from), indent: indentOf(l.Text), spread: spreadFrom(l, stanza)}
+		p := &typed{record: s.beginFound(f, l.Number, from), indent: indentOf(l.Text), spread: spreadFrom(l, stanza), escaped: len(stanza) != len(text[start:])}
 		if !p.deliverWhole(s, l) {
 			s.open(l, p)
 		}
 	default:
 		s.findQuotation(l, from, stanza)
 	}
+}
+
+// isInlineCode reports whether a stanza stands in backticks among other words.
+func isInlineCode(l *line, text []byte, start int) bool {
+	before, inCode := bytes.CutSuffix(text[:start], []byte("`"))
+	_, after, closed := bytes.Cut(text[start:], []byte("`"))
+	return inCode && closed && len(l.Prefix)+len(bytes.Trim(before, "` "))+len(bytes.Trim(after, "` ")) > 0
 }
 
 // stringEnd finds the quote that ends a string which holds a stanza, or the end of text.
@@ -96,7 +103,10 @@ func (s *source) findQuotation(l *line, from label, text []byte) {
 	if err != nil {
 		return
 	}
-	namesCall := func(n *event.Node) bool { return strings.ContainsAny(n.Attr("call-id"), "0123456789") }
+	isAddressed := strings.Contains(node.Attr("from")+node.Attr("to"), "@")
+	namesCall := func(n *event.Node) bool {
+		return strings.ContainsAny(n.Attr("call-id"), "0123456789") || isAddressed && strings.Trim(n.Attr("call-id"), ".…") != ""
+	}
 	if !namesCall(node) && !slices.ContainsFunc(node.Children, namesCall) && node.Attr("error") == "" {
 		return
 	}
@@ -187,6 +197,8 @@ type typed struct {
 	spread
 	indent   int
 	attempts int
+	// escaped is true when its quotes have backslashes, though it stands in no string.
+	escaped bool
 }
 
 func (p *typed) add(s *source, l *line) verdict {
@@ -201,6 +213,9 @@ func (p *typed) add(s *source, l *line) verdict {
 	isNested := tag == "stream:error" || indentOf(l.Text) > p.indent
 	if at := bytes.IndexByte(next, '<'); at >= 0 && opensEnvelope(next[at:]) && (at > 0 || !isNested) {
 		return foreign
+	}
+	if p.escaped {
+		l.Text = bytes.ReplaceAll(l.Text, []byte(`\"`), []byte(`"`))
 	}
 	if p.extend(l); p.broken {
 		return takenUntil(closes(next, tag))

@@ -22,8 +22,8 @@ type format struct {
 	tidy func(event.Direction, *event.Node)
 	// overtakes is true when received stanzas can be logged out of order.
 	overtakes bool
-	// talkative is true when a whole log has much besides calls.
-	talkative bool
+	// whole is true for the log of a whole connection, as opposed to chosen stanzas.
+	whole bool
 	// found is true for what the finder comes upon, and rebuilt for stanzas that stand for a client's events.
 	found, rebuilt bool
 	// howTo says how to get the client's stanzas into its log.
@@ -34,10 +34,10 @@ type format struct {
 // lines down cheaply.
 var (
 	textReaders = []func(*source, *line) bool{
-		readWhatsmeow, readZerologConsole, readRust, readPinoPretty, readZapoConsole, readLoneField, readCorpusRecord, readOmission,
+		readWhatsmeow, readZerologConsole, readRust, readZapoCounters, readPinoPretty, readZapoConsole, readLoneField, readCorpusRecord, readOmission,
 	}
 	objectReaders = []func(*source, *line, jsonscan.Members) bool{
-		readDiag, readExtension, readPino, readTracingJSON, readZerologJSON, readWithheld,
+		readDiag, readExtension, readZapoCountersJSON, readPino, readTracingJSON, readZerologJSON, readWithheld,
 	}
 )
 

@@ -163,12 +163,6 @@ func TestRustBuildThatLogsAcks(t *testing.T) {
 	equal(t, "typed ack", read(t, received+`<ack class="call" id="9" to="2@lid" type="video"/>`).events[0].Conn.Blind, event.NoOwnAcks)
 }
 
-func TestOneDirectionIsBlindToTheOther(t *testing.T) {
-	r := read(t, "01:27:53.100 [Client/Recv DEBUG] "+offer)
-	equal(t, "blind", r.events[0].Conn.Blind, event.NoOwnAcks|event.NoFlow)
-	includes(t, r.noted(event.Advice), "no sent stanza")
-}
-
 func TestOvertakenOfferIsPutBack(t *testing.T) {
 	row := func(message, xml string) string {
 		return `{"level":10,"time":1797730073250,"pid":1,"xml":` + strconv.Quote(xml) + `,"msg":"` + message + "\"}\n"

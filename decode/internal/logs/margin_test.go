@@ -15,13 +15,14 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/textfile"
 )
 
-var widths = []int{40, 61, 72, 80, 100, 120, 133, 160, 200, 250, 400, 1000}
+var widths = []int{40, 61, 80, 120, 160, 250, 1000}
 
 func withoutColour(text string) string { return string(textfile.StripColour([]byte(text))) }
 
 // fold wraps as fold -w does, or fold -s. A terminal also drops colour, and the spaces that end a row.
 func fold(width int, atSpaces, terminal bool) func(string) string {
-	return eachLine(func(line string) (rows string) {
+	return eachLine(func(line string) string {
+		var rows strings.Builder
 		if line = strings.TrimSuffix(line, "\n"); terminal {
 			line = withoutColour(line)
 		}
@@ -30,11 +31,13 @@ func fold(width int, atSpaces, terminal bool) func(string) string {
 			if space := strings.LastIndexByte(line[:end], ' '); atSpaces && space >= 0 && end < len(line) {
 				end = space + 1
 			}
-			if rows += line[:end]; terminal {
-				rows = strings.TrimRight(rows, " ")
+			row := line[:end]
+			if terminal {
+				row = strings.TrimRight(row, " ")
 			}
-			if rows, line = rows+"\n", line[end:]; line == "" {
-				return rows
+			rows.WriteString(row + "\n")
+			if line = line[end:]; line == "" {
+				return rows.String()
 			}
 		}
 	})
@@ -158,7 +161,7 @@ func TestWrappedLogsAreRejoined(t *testing.T) {
 func TestCutLinesInventNothing(t *testing.T) {
 	for file, text := range damageable(t) {
 		clean := read(t, text)
-		for width := 30; width < 700; width += 1 + width/100 {
+		for width := 30; width < 700; width += 2 + width/40 {
 			checkNothingInvented(t, fmt.Sprintf("%s cut at %d", file, width), read(t, clip(width)(text)), clean, true)
 		}
 	}

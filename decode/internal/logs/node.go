@@ -3,6 +3,7 @@ package logs
 import (
 	"encoding/base64"
 	"encoding/hex"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,6 +17,9 @@ import (
 func nodeOf(v *literal.Value) *event.Node {
 	tag, attrs := v.Get("tag", "description"), v.Get("attrs", "attributes")
 	content := v.Get("content", "children")
+	if isTriple(v) {
+		tag, attrs, content = v.Items[0], v.Items[1], v.Items[2]
+	}
 	if tag.String() == "" || attrs == nil && content == nil && len(v.Items) > 1 {
 		return nil
 	}
@@ -34,6 +38,26 @@ func nodeOf(v *literal.Value) *event.Node {
 		setContent(node, content, tag.Key == "Tag")
 	}
 	return node
+}
+
+// isTriple recognises [tag, attributes, content], as older libraries have it.
+func isTriple(v *literal.Value) bool {
+	return v != nil && len(v.Items) == 3 && v.Items[0].Key == "" && v.Items[0].Quoted &&
+		(v.Items[1].IsNull() || v.Items[1].IsGroup && (len(v.Items[1].Items) == 0 || v.Items[1].Items[0].Key != ""))
+}
+
+// isSourceCode recognises a node that a program builds, by a variable where a value would be quoted.
+func isSourceCode(v *literal.Value) bool {
+	attrs := v.Get("attrs")
+	if tag := v.Get("tag"); tag != nil && tag.Quoted && attrs != nil && !isElided(attrs) && slices.ContainsFunc(attrs.Items, isExpression) {
+		return true
+	}
+	return slices.ContainsFunc(v.Items, isSourceCode)
+}
+
+func isExpression(v *literal.Value) bool {
+	isName := !v.Quoted && !v.IsNull() && v.Text != "" && isLetter(rune(v.Text[0])) && v.Text != "true" && v.Text != "false"
+	return isName && !strings.Contains(v.Text, "@") && (!v.IsGroup || attrValue(v) == "")
 }
 
 // isElided recognises the [Object] and [Array] that console.log prints below its depth.

@@ -2,7 +2,6 @@ package logs
 
 import (
 	"cmp"
-	"fmt"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
@@ -38,27 +37,13 @@ func (s *source) advise() {
 	case s.format == nil:
 		s.note(event.Advice, 0, "the log holds no stanzas; "+known.howTo)
 	case known.rebuilt:
-		s.note(event.Advice, 0, "the calls are rebuilt from "+known.name+", which show neither what the client sent nor what the stanzas held; to check those, "+
-			"get the full log: "+known.howTo)
+		howTo := known.howTo
+		if known == gatewayEvents && s.suspected == zapo {
+			howTo = zapo.howTo
+		}
+		s.note(event.Advice, 0, "the calls are rebuilt from events, which do not show what the stanzas held or what this client sent; "+
+			"to check those, get the stanzas: "+howTo)
 	case known.found && s.suspected != nil && s.suspected.howTo != "":
 		s.note(event.Advice, 0, "the log has only the stanzas that the application printed; "+s.suspected.howTo)
-	case s.selection.hides(s.lastClient) != 0:
-		s.note(event.Advice, 0, "the log holds only lines about calls and none of their acks, so replies cannot be checked; if it was filtered, give the whole log")
-	case known.blind&event.NoFlow == 0:
-		s.adviseOnDirections()
-	}
-}
-
-func (s *source) adviseOnDirections() {
-	var shown [2]bool
-	for _, c := range s.clients {
-		for dir := range shown {
-			shown[dir] = shown[dir] || c.shown[dir]
-		}
-	}
-	for _, dir := range [...]event.Direction{event.Sent, event.Received} {
-		if shown[dir] && !shown[dir.Reverse()] {
-			s.note(event.Advice, 0, fmt.Sprintf("the log shows no %s stanza, so replies cannot be checked; if it was filtered, give the whole log", dir.Reverse()))
-		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 var baileys = &format{
 	name:      "Baileys log",
-	talkative: true,
+	whole:     true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Hex},
 	overtakes: true,
 	howTo: "Baileys logs them only at level trace: " +

@@ -23,6 +23,7 @@ type entry struct {
 	record
 	kind   event.Kind
 	node   *event.Node
+	tag    string // of chatter
 	reason string
 	// emit delivers a packet or a note. The event has its time and place set.
 	emit func(*event.Event)

@@ -2,7 +2,6 @@ package logs
 
 import (
 	"hash/maphash"
-	"strings"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
@@ -45,8 +44,8 @@ func (s *source) isRepeat(e *entry) bool {
 	block, seen := r.blocks.get(here)
 	// Stanzas without an id can be alike by chance, and so can the acks of one that came twice.
 	id := e.node.Attr("id")
-	isUnique := id != "" && !strings.HasPrefix(id, "{") || e.node.Tag == "success"
-	switch isLog := e.client.format.talkative; {
+	isUnique := id != "" && !event.IsPlaceholder(id) || e.node.Tag == "success"
+	switch isLog := e.client.format.whole; {
 	case seen && r.replaying, seen && block != s.blocks && (isUnique || e.node.Implied):
 	case seen && isUnique && (e.stamp.Kind != stamp.None || isLog && e.node.Tag != "ack" && e.node.Tag != "receipt"):
 	case isLog && here.content == r.last.content && (e.stamp.Kind == stamp.None || e.stamp.Kind != r.last.stamp.Kind):

@@ -11,7 +11,7 @@ import (
 
 var rust = &format{
 	name:      "whatsapp-rust log",
-	talkative: true,
+	whole:     true,
 	dialect:   stanzatext.Dialect{Content: stanzatext.Text},
 	blind:     event.NoOwnAcks,
 	reveals:   revealAutomaticAcks,

@@ -183,13 +183,16 @@ func FuzzOpen(f *testing.F) {
 	f.Add("a | node transport node in {\na |   xml: \"<call>\\n\" +\na | '</call>'\n")
 	f.Add("[01:27:53.250] TRACE (12): recv xml\n    xml: \"" + offer + "\"\n")
 	f.Add("Dec 20 01:27:05 box c[8]: " + dockerJSON(offer+"\n") + dockerJSON(ack))
-	f.Fuzz(func(t *testing.T, text string) {
-		for _, ev := range read(t, text).events {
-			if ev.Dir > event.Received || (ev.Conn == nil) != ev.Kind.IsPacket() || (ev.Node != nil) != (ev.Kind == event.Stanza) {
-				t.Errorf("malformed event %+v", ev)
-			}
+	f.Fuzz(func(t *testing.T, text string) { checkEvents(t, read(t, text)) })
+}
+
+func checkEvents(t *testing.T, r *result) {
+	t.Helper()
+	for _, ev := range r.events {
+		if ev.Dir > event.Received || (ev.Conn == nil) != ev.Kind.IsPacket() || (ev.Node != nil) != (ev.Kind == event.Stanza) {
+			t.Errorf("malformed event %+v", ev)
 		}
-	})
+	}
 }
 
 type discard struct{}

@@ -50,7 +50,7 @@ type Options struct {
 }
 
 // Open returns the source of a log's events. r may be a live pipe.
-// If no line is of a known format, the source's description has no Kind.
+// If no line is of a known format, the source's description has no Kind, and Holds says what was seen.
 func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
 	return newSource(name, r, opts, sink)
 }
@@ -87,13 +87,14 @@ type source struct {
 	clients    map[string]*client
 	lastClient *client
 	browser    *browser
+	counted    recent[string, *countedCall] // by call-id
+	glimpse    glimpse
 	finder     finder
 	repeats    repeats
 	// blocks counts the Markdown fences so far.
 	blocks      int
 	binaryLines int
 	ticks       ticks
-	selection   selection
 	awaited     recent[string, struct{}]
 
 	// What has been found.
@@ -145,6 +146,7 @@ func (s *source) Describe() event.Input {
 	input := event.Input{Lines: s.lines.Count()}
 	known := cmp.Or(s.format, s.suspected)
 	if known == nil {
+		input.Holds = []string{s.describeUnknown()}
 		return input
 	}
 	input.Kind, input.Format = "log", known.name
@@ -172,7 +174,9 @@ func (s *source) readLine() {
 		if whole.TooLong {
 			s.damage(whole.Number, fmt.Sprintf("the line is longer than the limit of %d MiB; the rest of it is skipped", lines.MaxLength>>20))
 		}
-		s.line = split(whole)
+		if s.line = split(whole); s.format == nil && s.suspected == nil {
+			s.glimpse.add(&s.line)
+		}
 		s.dispatch(&s.line)
 	}
 }

@@ -67,7 +67,11 @@ func (s *source) chatter(r record, text []byte) bool {
 	if r.dir == undirected || (string(tag) == "iq" && s.queue.wantsSample(r.stamp)) {
 		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
 	}
-	s.accept(entry{record: r, kind: event.Chatter}, envelope)
+	e := entry{record: r, kind: event.Chatter}
+	if string(tag) == "receipt" || string(tag) == "ack" && string(quotedAfter(text, " class=")) == "receipt" {
+		e.tag = "receipt"
+	}
+	s.accept(e, envelope)
 	return true
 }
 
@@ -92,10 +96,9 @@ func (s *source) node(r record, node *event.Node) {
 		s.accept(entry{record: r, kind: event.Chatter}, node)
 		return
 	}
-	if node.Cut && !node.Implied {
+	if s.accept(entry{record: r, kind: event.Stanza, node: node}, node) && node.Cut && !node.Implied {
 		s.damage(r.line, fmt.Sprintf("the <%s> stanza is cut short; what it lacks is not checked", node.Tag))
 	}
-	s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
 }
 
 // usableWhenCut reports whether enough is left to tell which request or call a stanza belongs to.
@@ -109,25 +112,24 @@ func usableWhenCut(node *event.Node, f *format) bool {
 	return node.Tag != "call" || hasCall || !action.Cut && len(node.Children) == 1
 }
 
-// accept queues a stanza or chatter. The envelope is nil for chatter that was not parsed.
-func (s *source) accept(e entry, envelope *event.Node) {
+// accept queues a stanza or chatter, and reports whether it was new. The envelope is nil for chatter that was not parsed.
+func (s *source) accept(e entry, envelope *event.Node) bool {
 	c := e.client
 	if c.refused() {
-		return
+		return false
 	}
 	if e.node != nil && c.format.dialect.Typed {
 		unifyPlaceholders(e.node, s.finder.alternative)
 	}
 	if s.isRepeat(&e) {
-		return
+		return false
 	}
-	if c.block != s.blocks && c.shown != [2]bool{} && !c.format.rebuilt {
+	if c.block != s.blocks && c.hasStanzas && !c.format.rebuilt {
 		s.gap(record{client: c, line: e.line, stamp: e.stamp, dir: undirected}, "the text is in several pastes")
 	}
 	if c.block = s.blocks; e.node != nil {
 		s.await(e.node)
 	}
-	s.weighStanza(e.node)
 	e.dir = e.direct(envelope)
 	if e.node != nil && c.format.tidy != nil {
 		c.format.tidy(e.dir, e.node)
@@ -138,10 +140,11 @@ func (s *source) accept(e entry, envelope *event.Node) {
 	if e.dir == event.Received && envelope != nil && !isOffline(envelope) {
 		e.server = stamp.Epoch([]byte(envelope.Attr("t")))
 	}
-	c.shown[e.dir] = true
+	c.hasStanzas = true
 	c.stamped = c.stamped || e.stamp.Kind != stamp.None
 	s.stanzas++
 	s.pushRecord(e)
+	return true
 }
 
 // unreadable reports a record whose stanza is lost, in both directions when its own is not known.

@@ -23,7 +23,6 @@ func (s *source) tick(f *format, l *line, when stamp.Stamp, certain bool) {
 	if certain {
 		s.suspect(f)
 	}
-	s.weighMessage(l.Text)
 	r := record{line: l.Number, stamp: when}
 	switch {
 	case when.Kind == stamp.None:

@@ -10,10 +10,10 @@ import (
 )
 
 var whatsmeow = &format{
-	name:      "whatsmeow log",
-	talkative: true,
-	dialect:   stanzatext.Dialect{Content: stanzatext.TextOrHex},
-	tidy:      dropUnsentAttrs,
+	name:    "whatsmeow log",
+	whole:   true,
+	dialect: stanzatext.Dialect{Content: stanzatext.TextOrHex},
+	tidy:    dropUnsentAttrs,
 	howTo: `whatsmeow logs them at level DEBUG: pass waLog.Stdout("Client", "DEBUG", false), ` +
 		`or waLog.Zerolog with a logger at debug level, to NewClient`,
 }

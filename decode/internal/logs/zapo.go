@@ -9,10 +9,10 @@ import (
 )
 
 var zapo = &format{
-	name:      "zapo log",
-	talkative: true,
-	dialect:   stanzatext.Dialect{Content: stanzatext.Base64, Escaped: true},
-	howTo:     "zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
+	name:    "zapo log",
+	whole:   true,
+	dialect: stanzatext.Dialect{Content: stanzatext.Base64, Escaped: true},
+	howTo:   "zapo logs them only at level trace: give the client a logger such as new ConsoleLogger('trace')",
 }
 
 const (
@@ -43,7 +43,6 @@ func readZapoConsole(s *source, l *line) bool {
 	f, dir := pinoMessage(message)
 	if f == nil {
 		s.suspect(zapo)
-		s.weighMessage(text)
 		return true
 	}
 	object := &consoleObject{record: s.begin(zapo, l, nil, stamp.Stamp{}, dir)}

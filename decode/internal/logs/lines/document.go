@@ -35,9 +35,9 @@ func (d *document) add(line *Line, to *envelope) {
 			to.found.add(line)
 			return
 		}
-		text, origin := d.first.Text[:0], append(d.first.Origin[:0], line.Origin...)
+		text := d.first.Text[:0]
 		d.first = *line
-		d.first.Text, d.first.Origin = text, origin
+		d.first.Text, d.first.Origin, d.first.stored = text, bytes.Clone(line.Origin), false
 	}
 	d.spread = len(d.open) > 0
 	if !d.scan(line, to) || len(d.open) == 0 || !d.spread && (line.Clipped || d.isLoggers(0, len(d.first.Text))) || len(d.first.Text) > MaxLength {

@@ -13,8 +13,6 @@ const (
 	maxWrapping = 4
 	// maxCarriers bounds the names of fields that are taken to hold lines.
 	maxCarriers = 16
-	// dockerPiece is the length at which Docker splits a line.
-	dockerPiece = 16 << 10
 )
 
 // An envelope is the stage that takes lines out of JSON, be it one record a line or one document.
@@ -33,10 +31,14 @@ type envelope struct {
 	text      []byte
 }
 
+func (e *envelope) isIdle() bool {
+	return !e.active && e.yielded == len(e.found.lines) && e.held.Number == 0 && len(e.document.open) == 0 && e.sampler.isIdle()
+}
+
 func (e *envelope) next() (*Line, error) {
 	for e.yielded == len(e.found.lines) {
 		line, err := e.read(e.learn)
-		if err == nil && !e.active && !mayWrap(line.Text) {
+		if err == nil && !e.active && len(e.document.open) == 0 && !mayWrap(line.Text) {
 			return line, nil
 		}
 		e.found, e.yielded = store{lines: e.found.lines[:0]}, 0
@@ -133,8 +135,11 @@ func (e *envelope) carries(field jsonscan.Member, all jsonscan.Members) bool {
 		return !all.Has("field") || all.Get("field").Is("@message")
 	}
 	text := field.Value.Raw()
-	// A logger's own fields can hold JSON, or indented text, as well.
-	isCarrier := isLine(text) || !all.Has("level") && (bytes.HasPrefix(text, []byte(`{\"`)) || bytes.HasPrefix(text, []byte("  ")))
+	// A logger's own fields can hold JSON, markup or several lines as well.
+	isMessage, isLeveled := string(field.Key) == "msg" || string(field.Key) == "message", all.Has("level")
+	isCarrier := isLine(text) ||
+		(isMessage || !isLeveled) && (bytes.HasPrefix(text, []byte("  ")) || bytes.HasPrefix(text, []byte(`{\"`))) ||
+		!isLeveled && indexMarkup(text) != 0 && (indexMarkup(text) > 0 || bytes.Count(text, []byte(`\n`)) > 2)
 	if isCarrier && len(e.carriers) < maxCarriers {
 		e.carriers[string(field.Key)] = true
 	}
@@ -150,9 +155,15 @@ func isLine(text []byte) bool {
 	}
 	end, _ := LevelWord(head)
 	if end < 0 {
-		end = max(bytes.IndexByte(head, '<'), bytes.Index(head, []byte(`\u003c`)))
+		end = indexMarkup(head)
 	}
 	return end > 0 && (bytes.IndexByte(head[:end], '[') >= 0 || stamp.Last(head[:end]).Kind != stamp.None)
+}
+
+// indexMarkup returns where the first < is near the start of a JSON string's body, or -1.
+func indexMarkup(text []byte) int {
+	head, _, _ := bytes.Cut(text[:min(len(text), maxHead)], []byte("{")) // after which it is a structure's
+	return max(bytes.IndexByte(head, '<'), bytes.Index(head, []byte(`\u003c`)))
 }
 
 // split yields the lines of one field.
@@ -165,15 +176,21 @@ func (e *envelope) split(field jsonscan.Member, at Line) {
 		}
 	}
 	text, ended := bytes.CutSuffix(e.text, []byte("\n"))
-	at.Text = text
-	if !e.held.join(&at, !ended && (string(field.Key) == "Output" || string(field.Key) == "log" && len(text) >= dockerPiece)) {
+	at.Text, at.stored = text, false
+	if !e.held.join(&at, !ended && (string(field.Key) == "Output" || string(field.Key) == "log" && isDockerPiece(text))) {
 		return
 	}
 	for text := range bytes.SplitSeq(at.Text, []byte("\n")) {
-		at.Text = tidy(text, at.TooLong)
+		at.Text, _ = tidy(text, at.TooLong)
 		e.found.add(&at)
 		at.continued = true
 	}
+}
+
+// isDockerPiece allows for the characters that are replaced where one was split.
+func isDockerPiece(text []byte) bool {
+	const length, slack = 16 << 10, 16
+	return len(text) >= length && len(text) <= length+slack
 }
 
 // timeOf returns the time of a record: from a field that is named so, or else from any that holds nothing else.

@@ -3,6 +3,7 @@ package lines
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"unicode/utf8"
 )
 
@@ -55,6 +56,10 @@ func (o opening) isTelling() bool {
 	return slices.ContainsFunc(o[:], func(c byte) bool { return c != 0 && !isDigit(c) && !isLetter(c) })
 }
 
+func (m *margin) isIdle() bool {
+	return m.width == 0 && !m.joining && m.pending == nil && m.sampler.isIdle()
+}
+
 func (m *margin) next() (*Line, error) {
 	for {
 		line, err := m.pending, error(nil)
@@ -87,6 +92,11 @@ func (m *margin) add(line *Line) bool {
 	begins := m.openings[openingOf(line.Text)] && !bytes.HasSuffix(m.piece, []byte(`":`))
 	if !broken || begins || line.Fence || len(m.joined.Text) >= MaxLength {
 		return false
+	}
+	if rest := line.Text[len(quoteMarks(line.Text)):]; endsInValue(m.joined.Text) {
+		space = ""
+	} else if m.trimmed && partsAttributes(m.joined.Text, rest) {
+		space = " "
 	}
 	// A quote of wrapped text has its marks on every piece.
 	m.joined.Text = append(append(m.joined.Text, space...), bytes.TrimPrefix(line.Text, quoteMarks(m.joined.Text))...)
@@ -124,6 +134,23 @@ func (l *layout) breaks(text, next []byte) (broken bool, space string) {
 		return endsInSpace(text), ""
 	}
 	return len(word) > 0 && most+1+len(word) >= l.width, " "
+}
+
+// endsInValue reports whether text stops inside an id, a key or any other value that has no spaces.
+func endsInValue(text []byte) bool {
+	const longerThanAWord = 24
+	stem := bytes.TrimRightFunc(text, func(r rune) bool {
+		return r < utf8.RuneSelf && (isLetter(byte(r)) || isDigit(byte(r)) || strings.ContainsRune("-_.:@+/", r))
+	})
+	name, opened := bytes.CutSuffix(bytes.TrimRight(stem, `\"'`), []byte("="))
+	return opened && len(name)+len("=") < len(stem) && len(stem) < len(text) && !bytes.HasSuffix(name, []byte("notify")) ||
+		len(text)-len(stem) > longerThanAWord && bytes.HasSuffix(stem, []byte(">"))
+}
+
+// partsAttributes reports whether text ends one attribute and next begins another.
+func partsAttributes(text, next []byte) bool {
+	name := wordLength(next)
+	return name > 0 && bytes.HasPrefix(next[name:], []byte("=")) && (bytes.HasSuffix(text, []byte(`"`)) || bytes.HasSuffix(text, []byte("'")))
 }
 
 func isOneWord(text []byte) bool { return !bytes.Contains(text[len(quoteMarks(text)):], []byte(" ")) }
@@ -188,6 +215,9 @@ func tryWidth(sample []Line, width int) layout {
 	l.atSpaces = full <= count(sample, func(text []byte) bool {
 		return !isOneWord(text) && nearlyFull(len(text), width)
 	})
+	if count(sample, func(text []byte) bool { return l.isFull(text) && !isOneWord(text) && endsInValue(text) }) > 0 {
+		l.atSpaces = false
+	}
 	followers := l.followers(sample)
 
 	// Where all lines are full, the program's own show by how alike they begin.

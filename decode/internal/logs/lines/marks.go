@@ -13,9 +13,13 @@ import (
 type marks struct {
 	from   stage
 	quoted bool
+	// escaped is true once a line has had HTML escapes or curly quotes.
+	escaped bool
 	// held is the start of a line that a container runtime has split.
 	held Line
 }
+
+func (m *marks) isIdle() bool { return m.held.Number == 0 && !m.escaped && m.from.isIdle() }
 
 func (m *marks) next() (*Line, error) {
 	for {
@@ -26,7 +30,9 @@ func (m *marks) next() (*Line, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		line.Text = tidy(line.Text, line.TooLong)
+		var escaped bool
+		line.Text, escaped = tidy(line.Text, line.TooLong)
+		m.escaped = m.escaped || escaped
 		m.stripQuote(line)
 		stripPlace(line)
 		if !startsWithDate(line.Text) || m.joinRuntimeRecord(line) {
@@ -35,8 +41,8 @@ func (m *marks) next() (*Line, error) {
 	}
 }
 
-// tidy undoes colour and escapes.
-func tidy(text []byte, tooLong bool) []byte {
+// tidy undoes colour and escapes, and reports whether there were escapes.
+func tidy(text []byte, tooLong bool) (_ []byte, escaped bool) {
 	text = textfile.StripColour(text)
 	// Rotating a log in place leaves zeros before the first line; joining files leaves their marks.
 	if len(text) > 0 && (text[0] == 0 || text[0] == 0xef) && !tooLong {
@@ -46,14 +52,14 @@ func tidy(text []byte, tooLong bool) []byte {
 	if bytes.IndexByte(head, '&') >= 0 {
 		for range 2 { // a page that quotes a page escapes it again
 			if isHTMLEscaped(text) {
-				text = []byte(html.UnescapeString(string(text)))
+				text, escaped = []byte(html.UnescapeString(string(text))), true
 			}
 		}
 	}
 	if isTypeset(head) {
-		text = []byte(straighten.Replace(string(text)))
+		text, escaped = []byte(straighten.Replace(string(text))), true
 	}
-	return text
+	return text, escaped
 }
 
 // isHTMLEscaped tells a line that was escaped as a whole from a stanza with an entity in it.

@@ -2,6 +2,7 @@ package lines
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -27,6 +28,10 @@ type order struct {
 	ready []Line
 	// fence is the line that ended the block.
 	fence *Line
+}
+
+func (o *order) isIdle() bool {
+	return !o.newestFirst && !o.doubled && len(o.ready) == 0 && o.fence == nil && o.sampler.isIdle()
 }
 
 func (o *order) next() (*Line, error) {
@@ -68,10 +73,19 @@ func (o *order) learn(sample []Line) {
 	}
 	o.doubled, o.odd = pairs >= fewest && pairs == len(sample)/2 && o.yielded == 0 && !bytes.Equal(sample[0].Text, sample[2].Text), false
 
+	// The program's own times may be finer than its collector's, or absent.
+	back, forth := steps(sample, ownTime)
+	if back+forth < fewest {
+		back, forth = steps(sample, anyTime)
+	}
+	o.newestFirst = back >= fewest && back > 3*forth || back == fewest-1 && forth == 0
+}
+
+// steps counts how often time goes back from one line to the next, and how often forth.
+func steps(sample []Line, timeOf func(*Line) stamp.Stamp) (back, forth int) {
 	var previous stamp.Stamp
-	back, forth := 0, 0
 	for i := 0; i < len(sample) && forth < enoughLines; i++ {
-		when := timeOfLine(&sample[i])
+		when := timeOf(&sample[i])
 		if when.Kind == stamp.None {
 			continue
 		}
@@ -82,35 +96,27 @@ func (o *order) learn(sample []Line) {
 		}
 		previous = when
 	}
-	o.newestFirst = back >= fewest && back > 3*forth || back == fewest-1 && forth == 0
+	return back, forth
 }
 
-// timeOfLine prefers the program's own time, which is finer than some collectors'.
-func timeOfLine(line *Line) stamp.Stamp {
-	var when stamp.Stamp
+func ownTime(line *Line) stamp.Stamp {
+	const reach = 48
 	if bytes.HasPrefix(line.Text, []byte(`{"`)) {
 		fields, _ := jsonscan.Value(line.Text).Members(make(jsonscan.Members, 0, 16))
-		when = timeOf(fields)
-	} else if len(line.Text) > 0 && line.Text[0] > ' ' {
-		const reach = 48
-		head, _, _ := bytes.Cut(line.Text[:min(len(line.Text), reach)], []byte("<"))
-		when = stamp.InHead(head)
+		return timeOf(fields)
 	}
-	if when.Kind == stamp.None && line.Outer.Kind != stamp.None {
-		return line.Outer
+	if len(line.Text) == 0 || line.Text[0] <= ' ' {
+		return stamp.Stamp{}
 	}
-	return when
+	head, _, _ := bytes.Cut(line.Text[:min(len(line.Text), reach)], []byte("<"))
+	return stamp.InHead(head)
 }
 
-// reverse keeps the lines of a record in their order if the exporter did: those of one field, and
-// those without a time, unless the block ends with a line that has one.
+func anyTime(line *Line) stamp.Stamp { return cmp.Or(line.Outer, ownTime(line)) }
+
+// reverse keeps the lines of a record in their order where the exporter did.
 func reverse(block []Line) []Line {
-	isTimed := func(line Line) bool { return timeOfLine(&line).Kind != stamp.None }
-	last := len(block) - 1
-	for last > 0 && len(block[last].Text) == 0 {
-		last--
-	}
-	byRecord := isTimed(block[0]) && !isTimed(block[last])
+	byRecord := keepsRecords(block)
 	for start, end := 0, 1; start < len(block); start, end = end, end+1 {
 		for end < len(block) && (block[end].continued || byRecord && !isTimed(block[end])) {
 			end++
@@ -119,4 +125,17 @@ func reverse(block []Line) []Line {
 	}
 	slices.Reverse(block)
 	return block
+}
+
+func isTimed(line Line) bool { return anyTime(&line).Kind != stamp.None }
+
+// keepsRecords reports whether lines without a time stand after the line that they belong to.
+func keepsRecords(block []Line) bool {
+	block = slices.DeleteFunc(slices.Clone(block), func(line Line) bool { return len(line.Text) == 0 })
+	first := slices.IndexFunc(block, func(line Line) bool { return !isTimed(line) })
+	if first <= 0 {
+		return false
+	}
+	closes := func(line Line) bool { return bytes.HasPrefix(line.Text, []byte("</")) || line.Text[0] == '}' }
+	return !closes(block[first]) && (!isTimed(block[len(block)-1]) || slices.ContainsFunc(block, closes))
 }

@@ -40,15 +40,14 @@ type column struct {
 	closes, names bool
 }
 
+func (p *prefix) isIdle() bool { return len(p.columns) == 0 && p.sampler.isIdle() }
+
 func (p *prefix) next() (*Line, error) {
 	line, err := p.read(p.learn)
 	if err != nil {
 		return nil, err
 	}
-	if n := len(line.Text); n > 0 && line.Text[n-1] <= ' ' {
-		line.Text = bytes.TrimRight(line.Text, " \t\r\n")
-	}
-	if len(p.columns) > 0 && !line.Fence {
+	if line.Text = trimEnd(line.Text); len(p.columns) > 0 && !line.Fence {
 		p.strip(line)
 	}
 	// Some collectors date only the first line of what a program wrote at once.
@@ -114,7 +113,9 @@ func measureField(head []byte) (length int, kind fieldKind) {
 			length = max(length, bytes.IndexByte(head, ']'))
 		}
 	case head[0] == '[':
-		length = max(bytes.IndexByte(head, ']'), 0)
+		if length = max(bytes.IndexByte(head, ']'), 0); bytes.ContainsAny(head[:length], `<{"`) {
+			return 0, noField
+		}
 	default:
 		cell, _, found := bytes.Cut(head, []byte("\t"))
 		if found && !bytes.HasSuffix(cell, []byte(" ")) && !bytes.ContainsAny(cell, `<{"|`) && stamp.Last(cell).Kind == stamp.None {
@@ -122,7 +123,7 @@ func measureField(head []byte) (length int, kind fieldKind) {
 		}
 	}
 	for ; length < len(head) && head[length] > ' '; length++ {
-		if head[length] == '<' || head[length] == '{' {
+		if head[length] == '<' || head[length] == '{' || head[length] == '"' {
 			return 0, noField
 		}
 	}

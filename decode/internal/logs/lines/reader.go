@@ -15,6 +15,7 @@
 package lines
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"time"
@@ -48,6 +49,8 @@ type Line struct {
 	Fence bool
 	// continued is true for all but the first of the lines that one field held.
 	continued bool
+	// stored is true while Text is in a store, and so needs no second copy.
+	stored bool
 }
 
 // A Pipe is an input that may keep its reader waiting. It is zero for a file.
@@ -61,12 +64,15 @@ type Pipe struct {
 // A stage undoes one thing that was done to the lines. After an error it can be asked again.
 type stage interface {
 	next() (*Line, error)
+	// isIdle reports whether it, and each stage before it, holds nothing and has learned of nothing to undo.
+	isIdle() bool
 }
 
 // A Reader yields the lines of one input.
 type Reader struct {
 	input splitter
 	last  stage
+	idle  bool
 }
 
 // NewReader returns a Reader of r, which it does not read yet.
@@ -86,7 +92,30 @@ func NewReader(r io.Reader, pipe Pipe) *Reader {
 func (r *Reader) Count() int { return r.input.count }
 
 // Next returns the next line.
-func (r *Reader) Next() (*Line, error) { return r.last.next() }
+func (r *Reader) Next() (*Line, error) {
+	// A large log is mostly as its logger wrote it, and then its lines need no stage.
+	if r.idle {
+		line, err := r.input.next()
+		if err != nil {
+			return nil, err
+		}
+		if isBareClock(line.Text) || bytes.HasPrefix(line.Text, []byte(`{"`)) && !mayWrap(line.Text) {
+			line.Text = trimEnd(textfile.StripColour(line.Text))
+			return line, nil
+		}
+		r.input.unread = true
+	}
+	line, err := r.last.next()
+	r.idle = r.last.isIdle()
+	return line, err
+}
+
+func trimEnd(text []byte) []byte {
+	if n := len(text); n > 0 && text[n-1] <= ' ' {
+		return bytes.TrimRight(text, " \t\r\n")
+	}
+	return text
+}
 
 // hasEnded tells the end of the input, clean or not, from a pause.
 func hasEnded(err error) bool { return err != nil && !errors.Is(err, ErrWaiting) }

@@ -45,6 +45,8 @@ func (s *sampler) read(learn func(sample []Line)) (line *Line, err error) {
 	return &s.line, nil
 }
 
+func (s *sampler) isIdle() bool { return s.complete && len(s.sample.lines) == 0 && s.from.isIdle() }
+
 // fill reports whether the sample is as large as it will get.
 func (s *sampler) fill() bool {
 	if !s.input.sampling {
@@ -70,13 +72,18 @@ type store struct {
 
 func (s *store) add(line *Line) {
 	kept := *line
-	kept.Text, kept.Prefix, kept.Origin = s.keep(line.Text), s.keep(line.Prefix), s.keep(line.Origin)
+	if s.size += len(line.Text); !line.stored {
+		kept.Text, kept.stored = s.keep(line.Text), true
+	}
+	if kept.Prefix, kept.Origin = s.keep(line.Prefix), s.keep(line.Origin); s.lines == nil {
+		s.lines = make([]Line, 0, 2*enoughLines)
+	}
 	s.lines = append(s.lines, kept)
 }
 
 func (s *store) keep(text []byte) []byte {
 	const maxChunk = 32 << 10
-	if s.size += len(text); len(text) > len(s.free) {
+	if len(text) > len(s.free) {
 		s.free = make([]byte, max(len(text), min(s.size, maxChunk)))
 	}
 	kept := s.free[:len(text):len(text)]

@@ -29,9 +29,17 @@ type splitter struct {
 
 	line  Line
 	count int
+	// unread has the last line yielded again.
+	unread bool
 }
 
+func (r *splitter) isIdle() bool { return true }
+
 func (r *splitter) next() (*Line, error) {
+	if r.unread {
+		r.unread = false
+		return &r.line, nil
+	}
 	text, err := r.physicalLine()
 	if err != nil {
 		return nil, err

@@ -23,6 +23,8 @@ type table struct {
 	object []byte
 }
 
+func (t *table) isIdle() bool { return t.comma == 0 && t.sampler.isIdle() }
+
 func (t *table) next() (*Line, error) {
 	for {
 		line, err := t.read(t.learn)
@@ -31,10 +33,10 @@ func (t *table) next() (*Line, error) {
 			line, t.row = new(t.row), Line{}
 		case err != nil:
 			return nil, err
-		case t.comma == 0 || line.Fence:
+		case t.comma == 0 || line.Fence || line.Number < t.header:
 			t.fromLogfmt(line)
 			return line, nil
-		case line.Number <= t.header:
+		case line.Number == t.header:
 			continue
 		case !t.gather(line):
 			continue
@@ -44,7 +46,8 @@ func (t *table) next() (*Line, error) {
 			for i, cell := range cells[:min(len(cells), len(t.names))] {
 				t.object = appendQuoted(appendKey(t.object, []byte(t.names[i])), []byte(cell))
 			}
-			line.Text = append(t.object, '}')
+			t.object = append(t.object, '}')
+			line.Text, line.stored = t.object, false
 		}
 		return line, nil
 	}
@@ -86,7 +89,8 @@ func (t *table) tryHeader(line Line, comma byte, rows []Line) bool {
 	if slices.ContainsFunc(t.names, func(name string) bool { return len(name) > maxNameLength || name != "" && isDigit(name[0]) }) {
 		return false
 	}
-	return (len(t.names) > 1 || hasDoubledQuotes(rows)) && t.fits(rows, comma)
+	// Prose has commas too.
+	return (len(t.names) > 1 && slices.ContainsFunc(t.names, func(name string) bool { return isTimeKey([]byte(name)) }) || hasDoubledQuotes(rows)) && t.fits(rows, comma)
 }
 
 func (t *table) tryWithoutHeader(rows []Line, comma byte) bool {
@@ -100,12 +104,14 @@ func (t *table) tryWithoutHeader(rows []Line, comma byte) bool {
 	return (len(t.names) > 1 || comma == '\t') && t.fits(rows, comma)
 }
 
-// hasDoubledQuotes finds an attribute, or a key of JSON, in a quoted cell.
+// hasDoubledQuotes finds a quote inside a quoted cell.
 func hasDoubledQuotes(rows []Line) bool {
-	return slices.ContainsFunc(rows[:min(len(rows), enoughLines)], func(row Line) bool {
-		head := row.Text[:min(len(row.Text), maxHead)]
-		return bytes.Contains(head, []byte(` id=""`)) && bytes.Contains(head, []byte(`"" `)) && bytes.HasSuffix(row.Text, []byte(`"`)) ||
-			bytes.Contains(head, []byte(`"{""`)) || bytes.Contains(head, []byte(`@lid""`)) || bytes.Contains(head, []byte(`.net""`))
+	return slices.ContainsFunc(rows, func(row Line) bool {
+		if !bytes.HasSuffix(row.Text, []byte(`"`)) {
+			return false
+		}
+		before, cell, _ := bytes.Cut(row.Text, []byte(`"`))
+		return (len(before) == 0 || bytes.ContainsAny(before[len(before)-1:], ",;\t")) && bytes.Contains(cell, []byte(`""`))
 	})
 }
 
@@ -150,10 +156,11 @@ func (t *table) fromLogfmt(line *Line) {
 		rest = bytes.TrimLeft(rest, " ")
 	}
 	// A tag that was wrapped leaves lines of attributes, which are pairs too.
-	if pairs > 1 && !bytes.HasSuffix(line.Text, []byte(">")) && (bytes.Contains(t.object, []byte(`"msg":`)) || startsWithTimeKey(line.Text)) {
-		if line.Text = t.object; !line.Clipped {
-			line.Text = append(t.object, '}')
+	if pairs > 1 && (bytes.Contains(t.object, []byte(`"msg":`)) || startsWithTimeKey(line.Text)) {
+		if !line.Clipped {
+			t.object = append(t.object, '}')
 		}
+		line.Text, line.stored = t.object, false
 	}
 }
 

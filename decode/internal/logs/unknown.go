@@ -1,0 +1,53 @@
+package logs
+
+import (
+	"github.com/calltrace/calltrace/decode/internal/event"
+)
+
+// A glimpse is what can be said of text in which nothing was found, so that its owner knows what to do next.
+type glimpse struct {
+	lines, records int
+	// The first lines that have a call's attribute, and the word for one.
+	attribute, mention int
+	isPage             bool
+}
+
+func (g *glimpse) add(l *line) {
+	if len(l.Text) == 0 {
+		return
+	}
+	if g.lines++; l.Text[0] == '{' {
+		g.records++
+	}
+	head := l.Text[:min(len(l.Text), 2*maxHead)]
+	g.isPage = g.isPage || g.lines < 3 && (contains(head, "<html") || contains(head, "<!DOCTYPE html") || contains(head, "<!doctype html"))
+	if g.attribute == 0 && (contains(head, "call-id") || contains(head, "call-creator")) {
+		g.attribute = l.Number
+	}
+	if g.mention == 0 && (contains(head, "call") || contains(head, "Call")) {
+		g.mention = l.Number
+	}
+}
+
+const raiseTheLevel = "run the client with its library's log at debug level (whatsmeow, whatsapp-rust) or at trace (Baileys, zapo), and give that log"
+
+// describeUnknown says what an input of no known format holds, and the one thing to do next.
+func (s *source) describeUnknown() string {
+	g := &s.glimpse
+	place := func(line int) string { return event.Location{Line: line}.String() }
+	switch {
+	case s.binaryLines > 0:
+		return "it holds binary data; if it is a capture, save it as pcapng with Wireshark or editcap"
+	case g.lines == 0:
+		return "it holds only blank lines"
+	case g.isPage:
+		return "it is a web page; save the raw text instead"
+	case g.attribute > 0:
+		return place(g.attribute) + " names a call's attributes, but in no stanza that can be read; paste the whole stanza, from <call to </call>"
+	case 2*g.records > g.lines:
+		return "it holds " + event.Count(g.records, "JSON record") + " with no stanza or call event in any field; " + raiseTheLevel
+	case g.mention > 0:
+		return place(g.mention) + " speaks of a call, but no line holds a stanza or a call event; " + raiseTheLevel
+	}
+	return "it holds " + event.Count(g.lines, "line") + " of text with nothing about a call; " + raiseTheLevel
+}
