@@ -49,6 +49,8 @@ func (c *Call) Relate(a, b decode.JID) Relation {
 		}
 	}
 	switch {
+	case first != second && (decode.IsPlaceholder(first.User) || decode.IsPlaceholder(second.User)):
+		return Undecided
 	case first != second:
 		return OtherAccount
 	case a.Device == b.Device:

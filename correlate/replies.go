@@ -196,7 +196,7 @@ func sameClient(a, b *connection) bool {
 // and goes to the call that it names or whose party it names.
 func (t *tracker) placeUnmatchedAck(s *Stanza) (*Call, *Stanza) {
 	if waiting := awaitingAck(s); waiting != nil {
-		s.WrongID = true
+		s.WrongID = idsDiffer(s, waiting)
 		return waiting.call, waiting
 	}
 	for _, child := range s.Node.Children {
@@ -235,6 +235,16 @@ func (t *tracker) placeUnmatchedAck(s *Stanza) (*Call, *Stanza) {
 	return newest, nil
 }
 
+// idsDiffer reports whether the trace shows that a reply has another id than its request.
+func idsDiffer(reply, request *Stanza) bool {
+	return reply.id() != request.id() && !request.Node.Implied && !isMasked(reply.id()) && !isMasked(request.id())
+}
+
+// isMasked leaves out a placeholder such as {call-id}, which says by its name what the value is.
+func isMasked(value string) bool {
+	return decode.IsPlaceholder(value) && !strings.ContainsAny(value[:1], "{<")
+}
+
 // awaitingAck finds the stanza that a client's ack with an unknown id was probably meant for.
 func awaitingAck(ack *Stanza) (best *Stanza) {
 	if ack.Dir == decode.Received || ack.Node.Cut {
@@ -265,7 +275,7 @@ func (t *tracker) findByReceiptContent(s *Stanza) (*Call, *Stanza) {
 		return t.beginCall(s), nil
 	}
 	if offer := c.offer; s.Name() == "offer" && offer != nil && offer.Dir != s.Dir {
-		s.WrongID = s.id() != offer.id()
+		s.WrongID = idsDiffer(s, offer)
 		return c, offer
 	}
 	return c, nil

@@ -186,7 +186,7 @@ func ackWrongTo(p *pass) {
 			fault = "has no `to`"
 		case ack.Node.Attr("class") == "":
 			fault = "has no `class`"
-		case stranger && !placeholder(ack.Node.Attr("to")) && !placeholder(sender.String()):
+		case stranger && !decode.IsPlaceholder(ack.Node.Attr("to")) && !decode.IsPlaceholder(sender.String()):
 			fault = "goes to " + ack.Peer.String()
 		default:
 			continue

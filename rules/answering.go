@@ -101,7 +101,7 @@ func answerWrongTo(p *pass) {
 func ratesOf(s *correlate.Stanza) []string {
 	var rates []string
 	for _, audio := range s.Action.All("audio") {
-		if rate := audio.Attr("rate"); audioFault(audio) == "" && rate != "" && !placeholder(rate) {
+		if rate := audio.Attr("rate"); audioFault(audio) == "" && rate != "" && !decode.IsPlaceholder(rate) {
 			rates = append(rates, rate)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -96,7 +97,7 @@ func keyFault(offer *decode.Node) string {
 		}
 	}
 	for _, key := range keys {
-		if kind := key.Attr("type"); kind != "pkmsg" && kind != "msg" && !placeholder(kind) && (kind != "" || len(key.Attrs) > 0) {
+		if kind := key.Attr("type"); kind != "pkmsg" && kind != "msg" && !decode.IsPlaceholder(kind) && (kind != "" || len(key.Attrs) > 0) {
 			return fmt.Sprintf("has a call key of type %q", kind)
 		}
 	}
@@ -112,7 +113,7 @@ func (p *pass) uselessKeys(offer *correlate.Stanza) string {
 	targets := offer.Action.Child("destination").All("to")
 	if offer.Dir == decode.Sent && len(targets) > 0 && offer.Action.Child("enc") == nil && !slices.ContainsFunc(targets, func(to *decode.Node) bool {
 		jid := to.Attr("jid")
-		return placeholder(jid) || placeholder(offer.Peer.String()) || p.call.Relate(decode.ParseJID(jid), offer.Peer) != correlate.OtherAccount
+		return decode.IsPlaceholder(jid) || decode.IsPlaceholder(offer.Peer.String()) || p.call.Relate(decode.ParseJID(jid), offer.Peer) != correlate.OtherAccount
 	}) {
 		return fmt.Sprintf("has a call key only for %s, but goes to %s", targets[0].Attr("jid"), offer.Peer)
 	}
@@ -177,6 +178,10 @@ type errorCode struct{ means, help string }
 var errorCodes = map[string]errorCode{
 	"offer 439": {"malformed offer", "Check the order of the offer's children, and that `to` and `call-creator` are both LIDs."},
 	"offer 463": {"privacy token missing, or account restricted", "Attach the callee's <privacy> token. If it is there, try another account."},
+	"offer 403": {
+		"forbidden: this account may not call that one",
+		"Check that neither account has blocked the other, and that yours is not restricted: try the same call from its phone.",
+	},
 	"offer 404": {"the callee has no devices", "Check the number, and that the device query returned something."},
 	"accept 500": {
 		"the call is over, or this device may not take it",
@@ -188,13 +193,16 @@ var errorCodes = map[string]errorCode{
 func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (errorCode, Party) {
 	request := ack.Request
 	switch {
-	case request == nil || request.Node.Cut:
+	case request == nil || cutOff(request) != "":
 	case code == "offer 463" && request.Action.Child("privacy") == nil:
 		return errorCode{"the offer has no <privacy> token", "Attach the callee's privacy token as the offer's first child."}, Client
 	case code == "offer 463":
 		return errorCode{"its privacy token is stale, or the account is restricted", "Fetch a fresh token for the callee. If that fails too, try another account."}, Unclear
 	case code == "accept 500" && p.End != nil && p.End.Dir == decode.Received && p.End.Index < ack.Index:
 		return errorCode{"the caller had just ended the call", "Treat this as a missed call."}, Peer
+	}
+	if _, known := errorCodes[code]; !known && strings.HasSuffix(code, " 403") {
+		return errorCode{"forbidden to this account or device", errorCodes["offer 403"].help}, Unclear
 	}
 	return errorCodes[code], Unclear
 }

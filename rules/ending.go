@@ -22,10 +22,10 @@ var endingRules = []Rule{{
 	check:    callIDReused,
 }, {
 	ID: "peer-ended-abnormally", Spec: "SIG-14",
-	Finds:    "A received terminate gives a failure reason.",
+	Finds:    "A received terminate or reject gives a failure reason.",
 	Why:      "The peer did not hang up: it gave up, most often because no media path formed.",
 	Default:  "warning; note for a reason that is not known",
-	Allows:   "No reason, a ring timeout, and the reasons that dismiss a device.",
+	Allows:   "No reason, a ring timeout, the reasons that dismiss a device, and a reject for `busy`, `enc`, `uncallable` or `unavailable`.",
 	Expected: "A terminate without a reason, when the peer's user hangs up.",
 	Help:     "Look at the media path: analyze a capture of the call beside the log.",
 	role:     symptom, is: peerGivingUp, further: moreOfTheMedia,
@@ -90,6 +90,9 @@ func callIDReused(p *pass) {
 func peerEndedAbnormally(p *pass) {
 	for _, s := range p.received {
 		reason := s.Action.Attr("reason")
+		if s.Is("reject") {
+			p.judgeRejectReason(s, reason)
+		}
 		if !s.Is("terminate") || s.Elsewhere() != "" {
 			continue
 		}
@@ -115,9 +118,21 @@ func peerEndedAbnormally(p *pass) {
 	}
 }
 
+func (p *pass) judgeRejectReason(s *correlate.Stanza, reason string) {
+	if reason == "" || reason == "unavailable" || s.DeviceOnly() || decode.IsPlaceholder(reason) {
+		return
+	}
+	p.report(problem{
+		severity: severityIf(soundsLikeFailure(reason), Warning, Note), fault: Unclear, stanza: s, label: fmt.Sprintf("has reason %q", reason), since: 2,
+		message:  fmt.Sprintf("%s rejected the call with reason %q, so it may be the device that refused and not its user", p.Who(s), reason),
+		expected: "A reject without a reason, when the callee's user declines.",
+		help:     "Compare the part of the offer that the reason names with the offer of a client that works.",
+	})
+}
+
 // soundsLikeFailure goes by words, since the spec's list of reasons is itself a guess.
 func soundsLikeFailure(reason string) bool {
-	for _, word := range []string{"fail", "error", "lost", "timeout", "retry", "unreachable", "unavailable", "bad", "invalid", "no_"} {
+	for _, word := range []string{"fail", "error", "lost", "timeout", "retry", "unreachable", "unavailable", "bad", "invalid", "no_", "unsupported", "incompatible"} {
 		if strings.Contains(reason, word) {
 			return true
 		}

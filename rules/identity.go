@@ -57,7 +57,7 @@ func callIDMismatch(p *pass) {
 	}
 	for _, s := range p.actions {
 		id := s.Action.Attr("call-id")
-		if id == "" || id == p.call.ID || placeholder(id) {
+		if id == "" || id == p.call.ID || decode.IsPlaceholder(id) {
 			continue
 		}
 		what := "an unknown call-id"
@@ -110,6 +110,8 @@ func creatorNotCaller(p *pass) {
 	own := p.call.Relate(creator, p.call.Self)
 	switch {
 	case own.Same():
+	case decode.IsPlaceholder(creator.User):
+		p.skip("the offer's `call-creator` is masked")
 	case p.call.Relate(creator, offer.Peer).Same():
 		p.report(problem{
 			severity: Error, stanza: offer, label: "names the callee as creator",

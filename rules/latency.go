@@ -96,7 +96,7 @@ func latencyEncoding(p *pass) {
 	const offset = 0x02000000
 	p.eachReported(func(s *correlate.Stanza, te *decode.Node) {
 		text := te.Attr("latency")
-		if _, valid := decode.Latency(te); valid || text == "" || placeholder(text) {
+		if _, valid := decode.Latency(te); valid || text == "" || decode.IsPlaceholder(text) {
 			return
 		}
 		what := "is not a decimal 32-bit number"
@@ -119,7 +119,7 @@ func latencyUnofferedRelay(p *pass) {
 	offered := p.call.Offered
 	p.eachReported(func(s *correlate.Stanza, te *decode.Node) {
 		name := te.Attr("relay_name")
-		if name == "" || placeholder(name) || slices.ContainsFunc(offered, func(relay correlate.OfferedRelay) bool {
+		if name == "" || decode.IsPlaceholder(name) || slices.ContainsFunc(offered, func(relay correlate.OfferedRelay) bool {
 			return relay.Name == name || relay.Name == "" && relay.Address == decode.Address(te)
 		}) {
 			return

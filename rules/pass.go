@@ -218,13 +218,8 @@ func list(items []string, last string) string {
 	return strings.Join(items[:len(items)-1], ", ") + " " + last + " " + items[len(items)-1]
 }
 
-// placeholder recognises a value that a person left open in a typed stanza, as the spec does.
-func placeholder(value string) bool {
-	return strings.ContainsAny(value, "{<…") || strings.Contains(value, "...") || strings.Contains(value, "PLACEHOLDER")
-}
-
 func numeric(value string) bool {
-	return value != "" && strings.Trim(value, "0123456789") == "" || placeholder(value)
+	return value != "" && strings.Trim(value, "0123456789") == "" || decode.IsPlaceholder(value)
 }
 
 func severityIf(condition bool, then, otherwise Severity) Severity {

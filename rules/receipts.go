@@ -132,7 +132,7 @@ func receiptWrongID(p *pass) {
 // misaddressed compares where a stanza went with where it should have gone.
 func (p *pass) misaddressed(got, want decode.JID) (severity Severity, how string) {
 	switch relation := p.call.Relate(got, want); {
-	case got == want || placeholder(got.String()) || placeholder(want.String()):
+	case got == want || decode.IsPlaceholder(got.String()) || decode.IsPlaceholder(want.String()):
 		return 0, ""
 	case got.Account() == want.Account() && got.Device == 0:
 		return Warning, "the device number is dropped"
@@ -172,7 +172,7 @@ func receiptFromSpace(p *pass) {
 	for _, receipt := range p.offerReceipts() {
 		own, caller := decode.ParseJID(receipt.Node.Attr("from")), receipt.Request.Peer
 		switch {
-		case placeholder(own.String()):
+		case decode.IsPlaceholder(own.String()):
 		case p.call.Relate(own, p.call.Self) == correlate.OtherAccount,
 			p.call.Relate(own, caller).Same() && p.call.Relate(own, p.call.Self) != correlate.SameDevice:
 			p.report(problem{
@@ -211,7 +211,7 @@ func shapeFaults(echo, offer *decode.Node) []string {
 		switch got, want := echo.Attr(name), offer.Attr(name); {
 		case got == "" && want != "":
 			faults = append(faults, "lacks `"+name+"`")
-		case decode.ParseJID(got) != decode.ParseJID(want) && !placeholder(got):
+		case decode.ParseJID(got) != decode.ParseJID(want) && !decode.IsPlaceholder(got):
 			faults = append(faults, "changes `"+name+"`")
 		}
 	}

@@ -92,7 +92,7 @@ func multipleActions(p *pass) {
 }
 
 func missingEnvelope(s *correlate.Stanza) []string {
-	if s.Node.Cut && len(s.Node.Children) == 0 {
+	if s.Node.Implied || s.Node.Cut && len(s.Node.Children) == 0 {
 		return nil
 	}
 	var missing []string
@@ -295,7 +295,10 @@ func childMissing(p *pass) {
 }
 
 func cutOff(s *correlate.Stanza) (skipReason string) {
-	if s.Node.Cut || s.Action != nil && s.Action.Cut {
+	switch {
+	case s.Action != nil && s.Action.Implied:
+		return "the input does not show the " + tag(s) + " at " + s.At.String() + " itself"
+	case s.Node.Cut && !s.Node.Implied, s.Action != nil && s.Action.Cut:
 		return "the " + tag(s) + " at " + s.At.String() + " is cut off"
 	}
 	return ""

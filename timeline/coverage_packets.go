@@ -65,6 +65,7 @@ func (l *spotList) addDirections(media *correlate.Media, answered bool) {
 	}
 	const advice = "; capture both directions"
 	switch {
+	case media.Paths[0].Flow.Blind&decode.OnlyCounts != 0: // a count of none is a count
 	case packets[decode.Sent] == 0:
 		l.add(Packets, only(decode.Sent), "the "+l.source+" has none of the packets that this client sent"+advice)
 	case packets[decode.Received] > 0:
@@ -85,6 +86,9 @@ func (l *spotList) addContents(media *correlate.Media) {
 	var unknown [2]int
 	for _, path := range media.Paths {
 		flow := path.Flow
+		if flow.Blind&decode.NoFlow != 0 && flow.Blind&decode.OnlyCounts != 0 {
+			l.add(Flow, bothWays, "the "+flow.Source+" ends before it gives the call's totals of packets")
+		}
 		if flow.Blind&decode.NoFlow != 0 {
 			l.add(Flow, bothWays, "only some files of the "+flow.Source+" were given; name its folder")
 		}

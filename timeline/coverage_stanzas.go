@@ -31,7 +31,7 @@ func (t *Timeline) coverStanzas() {
 		common.add(SharedClock, bothWays, "the log's clock may be seconds from the capture's; give --log-offset")
 	}
 	for _, s := range call.Stanzas {
-		if s.Node.Cut {
+		if s.Node.Cut && (!s.Node.Implied || s.Action == nil || s.Action.Cut) {
 			common.add(WholeStanzas, only(s.Dir), "the stanza at "+s.At.String()+" is cut off")
 		}
 	}

@@ -64,7 +64,7 @@ func (t *Timeline) answerMayBeHidden() bool {
 
 // mayHaveLostReason reports whether a reject or a terminate is cut off where its reason would be.
 func mayHaveLostReason(s *correlate.Stanza) bool {
-	return s.Action.Cut && len(s.Action.Children) == 0 && s.Action.Attr("reason") == ""
+	return s.Action.Cut && !s.Action.Implied && len(s.Action.Children) == 0 && s.Action.Attr("reason") == ""
 }
 
 func (t *Timeline) endsWithDuration() bool {

@@ -116,7 +116,12 @@ func (t *Timeline) describe(s *correlate.Stanza) string {
 	case s.Offline():
 		facts = append(facts, "from the offline queue")
 	}
-	if s.Node.Cut {
+	switch {
+	case s.Action != nil && s.Action.Implied:
+		facts = append(facts, "rebuilt")
+	case s.Node.Implied && s.Action != nil && !s.Action.Cut:
+		facts = append(facts, "given without its <call>")
+	case s.Node.Cut:
 		facts = append(facts, "cut off")
 	}
 	return strings.Join(slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }), ", ")
@@ -158,7 +163,7 @@ func (t *Timeline) describeAction(s *correlate.Stanza) []string {
 	case "group_update":
 		return []string{Count(len(action.Child("group_info").All("user")), "participant")}
 	}
-	if action != nil && !correlate.KnownAction(action.Tag) && !strings.HasPrefix(action.Tag, "link_") {
+	if action != nil && !action.Implied && !correlate.KnownAction(action.Tag) && !strings.HasPrefix(action.Tag, "link_") {
 		return []string{"unknown action"}
 	}
 	return nil

@@ -159,7 +159,7 @@ func (r *Redactor) Node(n *decode.Node) *decode.Node {
 }
 
 func (r *Redactor) node(n *decode.Node) *decode.Node {
-	redacted := &decode.Node{Tag: r.scrub(n.Tag, exact), Attrs: slices.Clone(n.Attrs), Data: n.Data, Size: n.Size, Cut: n.Cut}
+	redacted := &decode.Node{Tag: r.scrub(n.Tag, exact), Attrs: slices.Clone(n.Attrs), Data: n.Data, Size: n.Size, Cut: n.Cut, Implied: n.Implied}
 	for i, attr := range n.Attrs {
 		redacted.Attrs[i].Name, redacted.Attrs[i].Value = r.scrub(attr.Name, exact), r.attr(attr.Name, attr.Value)
 	}
