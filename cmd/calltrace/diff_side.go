@@ -11,6 +11,7 @@ import (
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
 	"github.com/calltrace/calltrace/rules"
+	"github.com/calltrace/calltrace/timeline"
 )
 
 // A sideReader fills one side of a diff.
@@ -75,8 +76,15 @@ func (r sideReader) folder(ctx context.Context, folder string) error {
 		}
 	}
 	var err error
+	used := map[string]bool{}
 	for _, paths := range decode.Split(ctx, files, r.input) {
+		for _, path := range paths {
+			used[path] = true
+		}
 		err = errors.Join(err, r.trace(ctx, paths...))
+	}
+	if rest := len(files) - len(used); rest > 0 && len(used) > 0 {
+		complain("passed over " + timeline.Count(rest, "file") + " that held no capture, log or report")
 	}
 	return err
 }

@@ -28,6 +28,6 @@ func TestScripts(t *testing.T) {
 				os.CopyFS(filepath.Join(env.WorkDir, "samples"), os.DirFS(filepath.Join("..", "..", "samples"))),
 				os.CopyFS(filepath.Join(env.WorkDir, "traces"), os.DirFS(filepath.Join("testdata", "traces"))))
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut, "pack": pack, "replace": replace},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut, "pack": pack, "join": join, "replace": replace},
 	})
 }
