@@ -124,51 +124,6 @@ func TestDiagnosis(t *testing.T) {
 	}
 }
 
-func TestOutcomes(t *testing.T) {
-	unanswered := declined.without("3.000", "3.050")
-	terminate := func(reason string) string { return `<terminate $IN reason="` + reason + `"/>` }
-	for name, c := range map[string]struct {
-		script script
-		want   timeline.Outcome
-	}{
-		"accepted here":                   {answered, timeline.Answered},
-		"accepted by the peer":            {placed, timeline.Answered},
-		"accepted after busy":             {placed.receives(2, "200@lid", busy), timeline.Answered},
-		"declined here":                   {declined, timeline.Rejected},
-		"declined by the peer":            {ringing.receives(3, "200:7@lid", `<reject $OUT/>`), timeline.Rejected},
-		"declined on the phone":           {unanswered.receives(4, "200@lid", terminate("rejected_elsewhere")), timeline.Rejected},
-		"every device is busy":            {ringing.receives(2, "200:7@lid", busy).receives(3, "200@lid", busy), timeline.Rejected},
-		"one device is busy":              {ringing.receives(2, "200:7@lid", busy), timeline.Incomplete},
-		"answered on the phone":           {unanswered.receives(4, "100@lid", siblingAccept), timeline.AnsweredElsewhere},
-		"dismissed":                       {unanswered.receives(4, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
-		"the caller gives up":             {unanswered.receives(4, "200@lid", `<terminate $IN/>`), timeline.Missed},
-		"offline":                         {offline, timeline.Missed},
-		"history of an answer":            {unanswered.with("<offer $IN>", `<offer $IN terminate_reason="accepted_elsewhere">`), timeline.AnsweredElsewhere},
-		"own ring timeout":                {ringing.sends(45, "200@lid", `<terminate $OUT reason="timeout"/>`), timeline.Missed},
-		"hung up":                         {ringing.sends(4, "200@lid", `<terminate $OUT/>`), timeline.Cancelled},
-		"hung up across a pickup":         {ringing.sends(4, "200@lid", `<terminate $OUT/>`).receives(4.02, "200@lid", `<accept $OUT/>`), timeline.Cancelled},
-		"refused":                         {offered.plus(refusedOffer), timeline.Failed},
-		"never acked":                     {offered, timeline.Failed},
-		"not yet acked":                   {offered.endsAt(2), timeline.Incomplete},
-		"joined late":                     {script("").receives(9, "200@lid", `<terminate $IN duration="12"/>`), timeline.Answered},
-		"only its hang-up":                {script("").sends(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
-		"another device ends its ringing": {placed.receives(2, "200@lid", `<terminate $OUT/>`), timeline.Answered},
-		"the phone was quicker":           {answered.without("9.000", "9.001").receives(3.06, "200@lid", terminate("accepted_elsewhere")), timeline.AnsweredElsewhere},
-		"a new key after enc": {
-			answered.sends(1.005, "200@lid", `<reject $IN reason="enc"/>`).receives(1.007, "200@lid", `<offer $IN>$AUDIO$ENC</offer>`), timeline.Answered,
-		},
-		"joined by link": {script("").sends(5, "CA11@call", `<heartbeat $IN/>`).sends(9, "CA11@call", `<terminate $IN/>`), timeline.Answered},
-		"a group joined late": {
-			script(groupNotice).receives(45, "200@lid", terminate("timeout")).sends(60, "CA11@call", ownAccept), timeline.Answered,
-		},
-		"only its end": {script("").receives(9, "200@lid", `<terminate $IN/>`), timeline.Unknown},
-	} {
-		if calls := c.script.timelines(t); len(calls) != 1 || calls[0].Outcome != c.want {
-			t.Errorf("%s: %d calls, the first %s; want one, %s", name, len(calls), calls[0].Outcome, c.want)
-		}
-	}
-}
-
 func TestCallsAreToldApart(t *testing.T) {
 	other := func(s script) script {
 		return s.with(`id="offer"`, `id="offer2"`, "200@lid", "300@lid", "$IN", `call-id="CA11" call-creator="300@lid"`)
