@@ -33,7 +33,8 @@ func (t *tracker) mayAnswerCall(ev *decode.Event) bool {
 		return len(n.Children) > 0 || awaited("call")
 	}
 	class := n.Attr("class")
-	return class == "call" || class == "" || class == "receipt" && awaited("receipt")
+	return class == "call" || class == "" ||
+		class == "receipt" && (awaited("receipt") || len(t.requests[requestKey{ev.Dir, "call", n.Attr("id")}]) > 0)
 }
 
 func (t *tracker) expectReply(s *Stanza) {
@@ -151,6 +152,11 @@ func (t *tracker) findAnswered(s *Stanza) (*Call, *Stanza) {
 		return t.strayCall(s), nil
 	case s.Node.Tag == "ack" && key.tag == "call":
 		return t.placeUnmatchedAck(s)
+	case s.Node.Tag == "ack":
+		// The trace lacks the receipt, which has the id of the <call> that it answers.
+		if call := t.findRequest(s, requestKey{s.Dir, "call", s.id()}); call != nil {
+			return call.call, nil
+		}
 	case s.Node.Tag == "receipt" && s.Action != nil:
 		return t.findByReceiptContent(s)
 	}

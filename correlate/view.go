@@ -28,12 +28,14 @@ type View struct {
 // Seen counts stanzas by what they prove about a log that may have been filtered.
 type Seen struct {
 	All int
-	// Acks are plain acks of call stanzas, and Receipts are any receipts and their acks.
-	Acks, Receipts int
-	// Incidental are call stanzas and acks that a search for a call's turning points would not find.
-	Incidental int
+	// Acks are plain acks of call stanzas, and Untyped those of them that do not name their action.
+	Acks, Untyped int
+	// Receipts and ReceiptAcks are those of calls and of messages alike.
+	Receipts, ReceiptAcks int
 	// Others are stanzas that no search for calls would find.
 	Others int
+	// Incidental has a bit for each kind of action that is no turning point of a call.
+	Incidental uint8
 }
 
 // A Gap is a stretch in which a source lacks stanzas of one direction. A zero time leaves that side open.
@@ -88,17 +90,19 @@ func (s *Seen) count(ev *decode.Event) {
 		tag = n.Tag
 	}
 	switch class := n.Attr("class"); {
-	case tag == "receipt", tag == "ack" && class == "receipt":
+	case tag == "receipt":
 		s.Receipts++
+	case tag == "ack" && class == "receipt":
+		s.ReceiptAcks++
 	case tag == "call":
 		if n != nil && len(n.Children) > 0 && !slices.Contains([]string{"offer", "preaccept", "accept", "reject", "terminate"}, n.Children[0].Tag) {
-			s.Incidental++
+			s.Incidental |= 1 << (1 + slices.Index([]string{"relaylatency", "transport", "mute_v2", "video"}, n.Children[0].Tag))
 		}
 	case tag != "ack" || class != "call" && class != "":
 		s.Others++
 	case n == nil || len(n.Children) == 0:
-		if s.Acks++; n.Attr("type") == "" {
-			s.Incidental++
+		if s.Acks++; n != nil && n.Attr("type") == "" {
+			s.Untyped++
 		}
 	}
 }

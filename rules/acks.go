@@ -124,6 +124,10 @@ func ackMissing(p *pass) {
 		if !proven && !p.leftUnanswered(s, timeline.Acks) {
 			continue
 		}
+		takesReceipt := s.Is("offer", "accept", "reject", "enc_rekey")
+		if takesReceipt && !proven && s.Reply("receipt") == nil && !p.leftUnanswered(s, timeline.Receipts) {
+			continue
+		}
 		if receipt := s.Reply("receipt"); receipt != nil && !proven {
 			p.report(problem{
 				severity: Note, fault: Client, stanza: s, label: "gets no ack", context: because(receipt, "stands in for it"),

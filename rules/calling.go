@@ -107,7 +107,8 @@ func keyFault(offer *decode.Node) string {
 // uselessKeys finds keys that are there, but that no device of the callee can use.
 func (p *pass) uselessKeys(offer *correlate.Stanza) string {
 	// Whoever picks stanzas out to show them also leaves the ciphertext out.
-	if slices.ContainsFunc(keysOf(offer.Action), func(key *decode.Node) bool { return key.Size == 0 }) && p.shows(timeline.Actions, offer.Dir) {
+	empty := slices.ContainsFunc(keysOf(offer.Action), func(key *decode.Node) bool { return key.Size == 0 })
+	if empty && offer.Dir == decode.Sent && p.shows(timeline.Actions, offer.Dir) && p.canCheck(p.secretsRemoved()) {
 		return "has an empty <enc>"
 	}
 	targets := offer.Action.Child("destination").All("to")
@@ -116,6 +117,19 @@ func (p *pass) uselessKeys(offer *correlate.Stanza) string {
 		return decode.IsPlaceholder(jid) || decode.IsPlaceholder(offer.Peer.String()) || p.call.Relate(decode.ParseJID(jid), offer.Peer) != correlate.OtherAccount
 	}) {
 		return fmt.Sprintf("has a call key only for %s, but goes to %s", targets[0].Attr("jid"), offer.Peer)
+	}
+	return ""
+}
+
+// secretsRemoved says so if other opaque content of the call is empty too, as in a log that was cleaned for sharing.
+func (p *pass) secretsRemoved() (skipReason string) {
+	var emptied func(n *decode.Node) bool
+	emptied = func(n *decode.Node) bool {
+		opaque := n.Tag == "token" || n.Tag == "auth_token" || n.Tag == "device-identity" || n.Tag == "privacy"
+		return opaque && n.Size == 0 || slices.ContainsFunc(n.Children, emptied)
+	}
+	if slices.ContainsFunc(p.call.Stanzas, func(s *correlate.Stanza) bool { return emptied(s.Node) }) {
+		return "the content of tokens and keys was taken out of the " + p.call.Source
 	}
 	return ""
 }
@@ -164,7 +178,7 @@ func offerUnacked(p *pass) {
 			message: "the server never acked the offer, so nothing rang", clause: "the server never acked it", lasting: true, complete: true,
 		}
 		if p.Outcome != timeline.Failed {
-			found.severity, found.fault = Warning, Server
+			found.severity = Warning
 			found.message = "the server never acked an offer, though the call went ahead"
 			found.help = "If this is a test server, make it ack each <call>."
 		}

@@ -25,7 +25,7 @@ var deliveryRules = []Rule{{
 	Finds:    "The server acks other stanzas, but never this client's preaccept, accept, reject or terminate.",
 	Why:      "The peer probably never got it, and goes on ringing or stays in a dead call.",
 	Default:  "error if the peer shows that it went on without it; else warning",
-	Allows:   "A stanza that crosses the end of the call, one that is sent again and then acked, and one without an id.",
+	Allows:   "A stanza that crosses the end of the call, one that is sent again and then acked, an accept that the caller shows it got, and one without an id.",
 	Expected: "An <ack> with the stanza's id, within a second.",
 	Help:     "Check that the write to the socket succeeded, and send the stanza again after a reconnect.",
 	role:     symptom, is: dropping, further: thePeersLog,
@@ -41,13 +41,10 @@ func actionWrongTo(p *pass) {
 	if p.Group || !p.Offer.Peer.IsUser() {
 		return
 	}
-	parties := []decode.JID{p.Offer.Peer, p.call.Creator}
-	if p.call.Self.IsUser() {
-		parties = append(parties, p.call.Self)
-	}
+	parties := map[decode.JID]bool{p.call.Creator.Account(): true, p.call.Self.Account(): true}
 	for _, s := range p.actions {
 		if s.Dir == decode.Received || s.Is("offer") {
-			parties = append(parties, s.Peer)
+			parties[s.Peer.Account()] = true
 		}
 	}
 	for _, s := range p.sent {
@@ -55,10 +52,8 @@ func actionWrongTo(p *pass) {
 		if !s.Is("relaylatency", "transport", "terminate") || !s.Peer.IsUser() || p.Accept != nil && p.Precedes(p.Accept, s) {
 			continue
 		}
-		if !slices.ContainsFunc(parties, func(party decode.JID) bool {
-			severity, _ := p.misaddressed(s.Peer, party)
-			return severity != Error && (party == p.Offer.Peer || p.call.Relate(s.Peer, party).Same())
-		}) {
+		severity, _ := p.misaddressed(s.Peer, p.Offer.Peer)
+		if severity == Error && !parties[s.Peer.Account()] && !p.call.Relate(s.Peer, p.call.Self).Same() {
 			p.report(problem{
 				severity: Error, stanza: s, label: "goes to " + s.Peer.String(), context: because(p.Offer, "is with "+p.Offer.Peer.String()),
 				message: fmt.Sprintf("this client sent %s to %s, who is not in the call", tag(s), s.Peer),
@@ -78,6 +73,10 @@ func stanzaUndelivered(p *pass) {
 	}
 	for _, s := range p.sent {
 		if !isAnswer(s) && !s.Is("terminate") || s.Node.Attr("id") == "" || delivered[errand{s.Name(), s.Peer}] || p.crossesEnd(s) {
+			continue
+		}
+		// An accept that got through makes up for a preaccept.
+		if s.Is("preaccept", "accept") && (p.peerTookAccept() || s.Is("preaccept") && delivered[errand{"accept", s.Peer}]) {
 			continue
 		}
 		if !p.proves(p.AckMissing(s)) || !p.canCheck(p.noAckOfOthers()) {

@@ -60,7 +60,7 @@ func callIDMismatch(p *pass) {
 		if id == "" || id == p.call.ID || decode.IsPlaceholder(id) {
 			continue
 		}
-		what := "an unknown call-id"
+		what, unknown := "an unknown call-id", false
 		switch {
 		case strings.EqualFold(id, p.call.ID):
 			what = "the call-id in another letter case"
@@ -70,10 +70,12 @@ func callIDMismatch(p *pass) {
 			what = "its own stanza id as its call-id"
 		case !p.shows(timeline.Actions, p.Offer.Dir):
 			continue // a second offer may be missing
+		default:
+			unknown = true
 		}
 		p.report(problem{
 			severity: Error, stanza: s, label: fmt.Sprintf("has call-id %q", id), context: because(p.Offer, fmt.Sprintf("has call-id %q", p.call.ID)),
-			message: p.possessive(s) + " carries " + what, since: secondEditionIf(s.Is("transport", "relaylatency")),
+			message: p.possessive(s) + " carries " + what, since: secondEditionIf(unknown && s.Is("transport", "relaylatency")),
 		})
 	}
 }

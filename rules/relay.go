@@ -109,6 +109,10 @@ func relayNoResponse(p *pass) {
 		// A channel that is under way when the capture starts is recognised only by its relay block.
 		severity, message = Warning, message+"; the call may have had another relay before the capture began"
 	}
+	guessed := p.lacks(timeline.EveryPacket, decode.Received)
+	if guessed && p.lacks(timeline.Signalling) && severity == Error {
+		severity, message = Warning, message+", unless the capture holds only what this client sent"
+	}
 	if wrong := p.tokenFault(first); wrong != "" {
 		message, fault, help = message+", which carried "+wrong, Client, tokenHelp
 	}
@@ -116,7 +120,7 @@ func relayNoResponse(p *pass) {
 		p.report(problem{
 			severity: severity, fault: fault, at: attempts.First, label: fmt.Sprintf("%s to %s, no reply", timeline.Count(attempts.Count, "attempt"), names[i]),
 			message: message, clause: "this client's " + what + " went unanswered", brief: message, help: help, since: secondEditionIf(usesICE),
-			guessed: p.lacks(timeline.EveryPacket, decode.Received),
+			guessed: guessed,
 		})
 	}
 }

@@ -271,6 +271,10 @@ func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaVie
 		found.label, found.clause = "last RTP sent", "outbound media stopped"
 		found.message = fmt.Sprintf("outbound media stopped %s, and the call went on for %s", p.When(flow.Last), rest)
 		found.help = "A dead path to the relay and a sender that stopped look alike from outside the channel. Check the network at that moment first."
+	case dir == decode.Sent && !p.sendsMoreAfter(flow.Last):
+		found.fault, found.label, found.clause = Unclear, "last RTP sent", "everything that this client sent stopped"
+		found.message = fmt.Sprintf("outbound media stopped %s, and its keepalives with it, though the call went on for %s", p.When(flow.Last), rest)
+		found.help = "The whole connection stopped, not the audio alone. Look for an interface or VPN that went down, a write error, or a closed channel."
 	case dir == decode.Sent:
 		found.label, found.clause = "last RTP sent", "this client stopped sending media"
 		found.message = fmt.Sprintf("this client stopped sending media %s, and the call went on for %s", p.When(flow.Last), rest)
@@ -289,6 +293,13 @@ func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaVie
 		found.message += "; with no signalling of that time, a mute cannot be ruled out"
 	}
 	return found
+}
+
+// sendsMoreAfter reports whether this client's keepalives or reports outlast a moment.
+func (p *pass) sendsMoreAfter(moment correlate.Mark) bool {
+	path := p.carrier()
+	last := latest(p.call.Media.RTCP[decode.Sent].Last.Time, latest(path.Pings[decode.Sent].Last.Time, path.Allocates.Last.Time))
+	return last.Sub(moment.Time) > time.Second
 }
 
 func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaView) {
@@ -338,6 +349,9 @@ func mediaLoss(p *pass) {
 		lost := float64(stream.Lost) / float64(expected)
 		if kind := stream.Kind(); kind != "audio" && kind != "video" || stream.Reconstructed ||
 			(stream.Lost < least || lost < share) && stream.LongestLoss < burst {
+			continue
+		}
+		if stream.Dir == decode.Received && !p.canCheck(p.Coverage.LacksBetween(stream.First.Time, stream.Last.Time, timeline.EveryPacket)) {
 			continue
 		}
 		found := problem{

@@ -33,7 +33,7 @@ type mishap func(h *holding, random *rand.Rand) string
 // searches are what people give to grep. One that starts with "!" is for grep -v.
 var searches = []string{
 	"call", "<call", "<call|<receipt", "<call|receipt", "<call|<ack", "<call|success", "call-id", "Recv", "Send", "!<ack", "!<receipt",
-	"!relaylatency", "!<iq", "offer|terminate", "<offer|<terminate", "offer|accept|reject|terminate", "offer",
+	"!relaylatency", "!<iq", "offer|terminate", "<offer|<terminate", "offer|accept|reject|terminate", "offer", "offer|relaylatency|terminate",
 }
 
 func grep(h *holding, random *rand.Rand) string {

@@ -17,7 +17,7 @@ func (t *Timeline) coverPackets() {
 		t.coverNoPackets(&list)
 	} else {
 		list.source = media.Paths[0].Flow.Source
-		list.addDirections(media, t.Accept != nil)
+		list.addDirections(media, t.Accept != nil || len(t.Call.Stanzas) == 0)
 		list.addContents(media)
 		for _, pause := range media.RTP[decode.Sent].Pauses {
 			// Nothing is lost between a client and its own capture but by the capture.
@@ -47,7 +47,7 @@ func (t *Timeline) coverNoPackets(list *spotList) {
 }
 
 // addDirections tells a capture with a filter on direction from relays that never answer.
-func (l *spotList) addDirections(media *correlate.Media, answered bool) {
+func (l *spotList) addDirections(media *correlate.Media, mediaMayBeDue bool) {
 	var packets [2]int
 	witnessed, progressed, stuck := false, false, true
 	for _, path := range media.Paths {
@@ -59,9 +59,9 @@ func (l *spotList) addDirections(media *correlate.Media, answered bool) {
 		progressed = progressed || path.Flow.Channel && (hellos == 0 || path.Sealed || path.Allocates.Count > 0 ||
 			checks.Count > 0 && checks.First.Time.Before(path.Hello.First.Time))
 		// One that only repeats its first packet shows by that that it heard nothing. An Allocate is
-		// also repeated as a keepalive, so it counts only where media was due.
+		// also repeated as a keepalive, so it counts only where media may be due.
 		stuck = stuck && path.Flow.Blind&decode.OneWayTCP == 0 &&
-			path.RTP[decode.Sent].Count+path.Pings[decode.Sent].Count == 0 && (path.Allocates.Count == 0 || answered)
+			path.RTP[decode.Sent].Count == 0 && (path.Allocates.Count == 0 || mediaMayBeDue)
 	}
 	const advice = "; capture both directions"
 	switch {

@@ -2,6 +2,7 @@ package timeline
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -43,7 +44,7 @@ func (t *Timeline) coverStanzas() {
 		// A decrypted connection needs no witness: its counters would show a missing frame.
 		if view.Logged {
 			t.findContradictions(view, &list)
-			list.addUnwitnessed(view)
+			list.addUnwitnessed(view, t.hasLinesASearchDrops())
 		}
 		for _, gap := range view.Gaps {
 			list.addBetween(gap.From, gap.To, Actions, only(gap.Dir), gap.Reason)
@@ -73,10 +74,12 @@ func (l *spotList) addFormat(view *correlate.View) {
 }
 
 // addUnwitnessed adds each kind of stanza that a filter may have taken from a log.
-func (l *spotList) addUnwitnessed(view *correlate.View) {
+func (l *spotList) addUnwitnessed(view *correlate.View, otherLines bool) {
 	const advice = ", so it may be filtered; give the whole log"
 	sent, received := view.Seen[decode.Sent], view.Seen[decode.Received]
-	unsearched := sent.Others+received.Others+sent.Incidental+received.Incidental > 0
+	// People search for a few actions by name. Such a search keeps typed acks, and drops the rest.
+	incidental := bits.OnesCount8(sent.Incidental | received.Incidental)
+	unsearched := sent.Others+received.Others+sent.Untyped+received.Untyped > 0 || incidental > 1 || incidental == 1 && otherLines
 	for i, seen := range view.Seen {
 		dir := only(decode.Direction(i))
 		if seen.All == 0 {
@@ -85,15 +88,31 @@ func (l *spotList) addUnwitnessed(view *correlate.View) {
 			}
 		}
 		if !unsearched {
-			l.add(Actions, dir, "the "+view.Source+" holds only offers, answers and terminates"+advice)
+			l.add(Actions, dir, "the "+view.Source+" holds only a few kinds of action"+advice)
 		}
-		if seen.Others+seen.Acks == 0 {
+		// A search that keeps the server's acks, and is not for certain actions, keeps the client's too.
+		if seen.Others+seen.Acks == 0 && (!unsearched || received.Acks == 0) {
 			l.add(Acks, dir, "the "+view.Source+" has none of "+whoseAcks[i]+" and nothing but calls"+advice)
 		}
-		if seen.Others+seen.Receipts == 0 && sent.Acks+received.Acks == 0 {
+		if seen.Others+sent.Receipts+received.Receipts == 0 {
 			l.add(Receipts, dir, "the "+view.Source+" has no receipt and nothing but calls"+advice)
 		}
 	}
+}
+
+// hasLinesASearchDrops reports whether the log has packets, or stanzas that each take several lines.
+func (t *Timeline) hasLinesASearchDrops() bool {
+	const several = 3
+	if media := t.Call.Media; media != nil && media.Paths[0].Flow.Logged {
+		return true
+	}
+	stanzas := t.Call.Stanzas
+	for i := 1; i < len(stanzas); i++ {
+		if stanzas[i].At.Line-stanzas[i-1].At.Line < several {
+			return false
+		}
+	}
+	return true
 }
 
 // findContradictions adds what the call's own stanzas prove to be missing from a log.
@@ -107,19 +126,22 @@ func (t *Timeline) findContradictions(view *correlate.View, list *spotList) {
 		switch {
 		case s.Node.Tag == "call" && s.Node.Attr("id") != "" && s.Reply("receipt") == nil:
 			due[s.Dir.Reverse()] = true
-		case s.Node.Tag == "call" && s.Dir == decode.Sent && s.Node.Attr("id") != "":
+		case s.Node.Tag != "ack" && s.Dir == decode.Sent && s.Node.Attr("id") != "":
 			due[decode.Received] = true
 		case s.Node.Tag != "ack":
 		case s.Request != nil:
 			acked[s.Dir] = true
+		case s.Node.Attr("class") == "receipt":
+			list.add(Receipts, only(s.Dir.Reverse()), "the "+view.Source+" lacks the receipt that the ack at "+s.At.String()+" answers")
 		case unmatched < maxContradictions:
 			unmatched++
 			list.addBetween(s.Time.Add(-serverPatience), s.Time, Actions, only(s.Dir.Reverse()),
 				"the "+view.Source+" lacks the stanza that the ack at "+s.At.String()+" answers")
 		}
 	}
+	sent, received := view.Seen[decode.Sent], view.Seen[decode.Received]
 	// One filter is likelier than a server and a client that both fail to ack.
-	noAcks := view.Seen[decode.Sent].Acks+view.Seen[decode.Received].Acks == 0 && acked == [2]bool{}
+	noAcks := sent.Acks+received.Acks+sent.ReceiptAcks+received.ReceiptAcks == 0 && acked == [2]bool{}
 	if noAcks && due[decode.Received] && (due[decode.Sent] || t.Responded() && t.Call.Direction == correlate.Outgoing) {
 		list.add(Acks, bothWays, "the "+view.Source+" has neither this client's acks nor the server's, so it seems filtered; give the whole log")
 	}

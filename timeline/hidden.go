@@ -17,7 +17,7 @@ func (t *Timeline) withHiddenAnswer() Outcome {
 	hidden := t.Coverage.Lacks(Actions) != ""
 	undecided := t.Outcome == "" || t.decidedByEnd && t.End.Action.Attr("reason") == ""
 	switch {
-	case t.Outcome == AnsweredElsewhere:
+	case t.Outcome == AnsweredElsewhere, t.Outcome == Failed:
 	case t.endsWithDuration() && t.End.At.Frame == 0, hidden && (t.endsWithDuration() || t.talked()):
 		return Answered
 	case !undecided:
@@ -33,7 +33,7 @@ func (t *Timeline) answerByItsAck() Outcome {
 	for _, s := range t.Call.Stanzas {
 		// The server acks a callee's answer, and a caller acks the one that it receives.
 		ofAnswer := (s.Dir == decode.Received) == (t.Call.Direction == correlate.Incoming)
-		if s.Node.Tag != "ack" || s.Request != nil {
+		if s.Node.Tag != "ack" || s.Request != nil || s.Node.Attr("class") == "receipt" {
 			continue
 		}
 		switch kind, refused := s.Node.Attr("type"), s.Dir == decode.Received && s.Node.Attr("error") != ""; {

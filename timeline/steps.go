@@ -94,7 +94,7 @@ func (t *Timeline) describe(s *correlate.Stanza) string {
 			facts = append(facts, "error "+code)
 		}
 		if s.Request == nil {
-			facts = append(facts, "of a missing "+cmp.Or(s.Node.Attr("type"), "stanza"))
+			facts = append(facts, "of a missing "+cmp.Or(s.Node.Attr("type"), s.Node.Attr("class"), "stanza"))
 		}
 	case "receipt":
 		if kind := cmp.Or(s.Node.Attr("type"), s.Name()); kind != "offer" {

@@ -27,6 +27,8 @@ type browser struct {
 	packets   recent[packetKey, *sighting]
 	channels  recent[channelKey, *event.Flow]
 	parser    datagram.Parser
+	// tab is that of the last whole record. It comes last, so a cut line lacks it, or has only its start.
+	tab []byte
 }
 
 type stanzaKey struct {
@@ -44,11 +46,11 @@ func readExtension(s *source, l *line, fields jsonscan.Members) bool {
 		s.browser = new(browser)
 	}
 	s.suspect(extension)
-	r := s.begin(extension, l, fields.Get("tabId").Raw(), stamp.Epoch(fields.Get("ts").Raw()), undirected)
 	whole := hasSuffix(l.Text, "}") && fields.Has("event")
-	if !fields.Has("tabId") && s.lastClient != nil && s.lastClient.format == extension {
-		r.client = s.lastClient // the tab comes last, so a cut line lacks it
+	if whole && fields.Has("tabId") {
+		s.browser.tab = append(s.browser.tab[:0], fields.Get("tabId").Raw()...)
 	}
+	r := s.begin(extension, l, s.browser.tab, stamp.Epoch(fields.Get("ts").Raw()), undirected)
 	s.browser.checkSequence(s, r, fields)
 
 	switch hook := fields.Get("source"); {
@@ -57,7 +59,7 @@ func readExtension(s *source, l *line, fields jsonscan.Members) bool {
 	case hook.Is("wawap") && fields.Get("event").Is("signaling"):
 		s.browser.signaling(s, r, fields)
 	case !whole:
-		s.opts.Group.lostRows = s.opts.Group.lostRows || l.Clipped
+		s.opts.Group.lostRows = true
 		s.damage(l.Number, "the record is cut short")
 	case hook.Is("rtc-datachannel"):
 		s.browser.pagePacket(s, r, fields)

@@ -116,3 +116,18 @@ func TestExtensionDroppedRecords(t *testing.T) {
 	includes(t, r.outline(), "gap> gap<")
 	includes(t, r.noted(event.Damage), "dropped 1 record")
 }
+
+func TestExtensionLinesCutInsideTheirTabStayOneClient(t *testing.T) {
+	cutInsideTab := eachLine(func(line string) string {
+		if strings.Contains(line, "preaccept") || strings.Contains(line, `"receive"`) {
+			return strings.TrimSpace(line)[:len(strings.TrimSpace(line))-2] + "\n"
+		}
+		return line
+	})
+	r := read(t, cutInsideTab(sample(t, "extension.jsonl")))
+	stanzas := r.of(event.Stanza)
+	for _, ev := range stanzas {
+		equal(t, "client at "+ev.At.String(), ev.Conn.Client, stanzas[0].Conn.Client)
+	}
+	equal(t, "packets may be missing", r.flows()[0].Blind&event.NoFlow, event.NoFlow)
+}
