@@ -66,7 +66,7 @@ func TestPacketsAreFoldedIntoSteps(t *testing.T) {
 	ping, pong, check := stun(decode.Ping), stun(decode.Pong), stun(decode.BindingRequest)
 	refusal, report := stun(decode.AllocateError), decode.Event{Kind: decode.RTCP}
 	refusal.Packet.STUN.ErrorCode = 401
-	deaf := flowTo("198.51.100.10:3478", func(f *decode.Flow) { f.Blind = decode.NoInbound })
+	deaf := flowTo("198.51.100.10:3478", func(f *decode.Flow) { f.Blind = decode.NoInbound | decode.OneWayTCP })
 	table{
 		{
 			"a handshake",
