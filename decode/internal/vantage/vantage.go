@@ -157,7 +157,9 @@ func (s *Stage) learn(first, now *sighting) {
 	// An inbound packet passes the client's side last. But a flow that has been passed on under one
 	// name keeps it, or the decoders above would lose their place.
 	knownWay, knownFlow := known.digests()
-	if inbound && s.queue.awaits(knownWay, &s.routes) || s.routes.find(now.way).route == nil && s.flows.of(now.flow) > s.flows.of(knownFlow) {
+	knownCount := max(1, s.flows.of(knownFlow)) // another flow may have pushed it out, even this one
+	older := s.routes.find(now.way).route == nil && s.flows.of(now.flow) > knownCount
+	if older || inbound && s.queue.awaits(knownWay, &s.routes) {
 		s.routes.join(now.ends, known, inbound, now.time)
 	} else {
 		s.routes.join(known, now.ends, inbound, now.time)

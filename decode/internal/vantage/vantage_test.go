@@ -154,6 +154,14 @@ func TestAFirewallIsReportedOnce(t *testing.T) {
 	}
 }
 
+func TestAFlowThatIsPushedOutOfTheCountsKeepsItsName(t *testing.T) {
+	b := newBench().play("client>relay a @1 #1")
+	b.flows = flowCounts{}
+	if got := b.play("host>relay a @2 #1 -1", "client>relay b @1 #2").String(); got != "client>relay a, client>relay b" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestARotatedCaptureHasNoCopies(t *testing.T) {
 	b := newBench()
 	b.Several = true
