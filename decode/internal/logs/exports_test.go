@@ -110,24 +110,37 @@ var (
 )
 
 var exports = map[string]func(string) string{
-	"pm2 with minutes":   stamped("0|bot   | 2006-01-02 15:04 -07:00: "),
-	"Heroku":             stamped("2006-01-02T15:04:05.000000-07:00 app[web]: "),
-	"a name in a box":    prefixed("[worker-a] "),
-	"foreman":            stamped("15:04:05 web  | "),
-	"logcat":             stamped("01-02 15:04:05.000  812  830 I node: "),
-	"aws logs tail":      stamped("2006-01-02T15:04:05.000000-07:00 ecs/bot/af "),
-	"logcli":             stamped(`2006-01-02T15:04:05Z {app="bot", pod="a"} `),
-	"tabs":               stamped("2006-01-02T15:04:05.000Z\tbot\t"),
-	"ts":                 stamped("Jan 02 15:04:05 "),
-	"prefixed twice":     chain(prefixed("bot-a  | "), stamped("Jan _2 15:04:05 box compose[8]: ")),
-	"line comments":      prefixed("// "),
-	"hash comments":      prefixed("# "),
-	"block comment":      prefixed(" * "),
-	"HTML":               html.EscapeString,
-	"HTML twice":         chain(html.EscapeString, html.EscapeString),
-	"CloudWatch":         records(cloudWatch, func(list []any) any { return object{"events": list, "nextForwardToken": "f/1"} }, "    "),
-	"CloudWatch, lines":  records(cloudWatch, nil, ""),
-	"CloudWatch, prefix": chain(prefixed("bot-a  | "), records(cloudWatch, bareList, "")),
+	"pm2 with minutes": stamped("0|bot   | 2006-01-02 15:04 -07:00: "),
+	"Heroku":           stamped("2006-01-02T15:04:05.000000-07:00 app[web]: "),
+	"a name in a box":  prefixed("[worker-a] "),
+	"foreman":          stamped("15:04:05 web  | "),
+	"logcat":           stamped("01-02 15:04:05.000  812  830 I node: "),
+	"aws logs tail":    stamped("2006-01-02T15:04:05.000000-07:00 ecs/bot/af "),
+	"logcli":           stamped(`2006-01-02T15:04:05Z {app="bot", pod="a"} `),
+	"tabs":             stamped("2006-01-02T15:04:05.000Z\tbot\t"),
+	"ts":               stamped("Jan 02 15:04:05 "),
+	"prefixed twice":   chain(prefixed("bot-a  | "), stamped("Jan _2 15:04:05 box compose[8]: ")),
+	"Unix times": func(text string) (out string) {
+		for i, line := range linesOf(text) {
+			out += fmt.Sprintln(collected(i).UnixMilli(), line)
+		}
+		return out
+	},
+	"RFC 5424": prefixed("<30>1 2026-12-20T01:27:53Z box bot 8 - - "),
+	"indented": prefixed("    "),
+	"a block of HTML": func(text string) string {
+		return "<pre><code>" + html.EscapeString(strings.TrimSpace(text)) + "</code></pre>"
+	},
+	"Docker in CloudWatch": chain(eachLine(dockerJSON), records(cloudWatch, bareList, " ")),
+	"slog under a prefix":  chain(throughSlog, prefixed("bot-a  | ")),
+	"line comments":        prefixed("// "),
+	"hash comments":        prefixed("# "),
+	"block comment":        prefixed(" * "),
+	"HTML":                 html.EscapeString,
+	"HTML twice":           chain(html.EscapeString, html.EscapeString),
+	"CloudWatch":           records(cloudWatch, func(list []any) any { return object{"events": list, "nextForwardToken": "f/1"} }, "    "),
+	"CloudWatch, lines":    records(cloudWatch, nil, ""),
+	"CloudWatch, prefix":   chain(prefixed("bot-a  | "), records(cloudWatch, bareList, "")),
 	"Logs Insights": records(func(at time.Time, line string) any {
 		return []object{{"field": "@timestamp", "value": at.Format("2006-01-02 15:04:05.000")}, {"field": "@message", "value": line}}
 	}, func(list []any) any { return object{"results": list} }, " "),
@@ -148,18 +161,19 @@ var exports = map[string]func(string) string{
 	"pm2 --json": records(func(at time.Time, line string) any {
 		return object{"message": line + "\n", "timestamp": at, "type": "out", "process_id": 0, "app_name": "bot"}
 	}, nil, ""),
-	"any name":           records(func(_ time.Time, line string) any { return object{"host": "a", "zeile": line} }, nil, "  "),
-	"one field":          func(text string) string { return marshal(object{"title": "It fails", "output": text}, "") },
-	"slog":               throughSlog,
-	"CSV":                table(',', []string{"timestamp", "message"}, timeAndLine),
-	"CSV with ;":         table(';', []string{"Date", "Content"}, timeAndLine),
-	"TSV":                table('\t', []string{"@timestamp", "@message"}, timeAndLine),
-	"CSV under a title":  chain(table(',', []string{"time", "line"}, timeAndLine), func(text string) string { return "Logs of bot\n\n" + text }),
-	"CSV with no header": table(',', nil, timeAndLine),
-	"every line twice":   eachLine(func(line string) string { return line + line }),
-	"appended to itself": func(text string) string { return text + text + text },
-	"journalctl -r":      chain(stamped("Jan 02 15:04:05.000 box bot[8]: "), reversed),
-	"CSV, newest first":  chain(table(',', nil, timeAndLine), reversed, func(text string) string { return "timestamp,message\n" + text }),
+	"any name":             records(func(_ time.Time, line string) any { return object{"host": "a", "zeile": line} }, nil, "  "),
+	"one field":            func(text string) string { return marshal(object{"title": "It fails", "output": text}, "") },
+	"slog":                 throughSlog,
+	"CSV":                  table(',', []string{"timestamp", "message"}, timeAndLine),
+	"CSV with ;":           table(';', []string{"Date", "Content"}, timeAndLine),
+	"TSV":                  table('\t', []string{"@timestamp", "@message"}, timeAndLine),
+	"CSV under a title":    chain(table(',', []string{"time", "line"}, timeAndLine), func(text string) string { return "Logs of bot\n\n" + text }),
+	"CSV with a blank row": chain(table(',', []string{"time", "line"}, timeAndLine), func(text string) string { return strings.Replace(text, "\r\n", "\r\n   \r\n", 1) }),
+	"CSV with no header":   table(',', nil, timeAndLine),
+	"every line twice":     eachLine(func(line string) string { return line + line }),
+	"appended to itself":   func(text string) string { return text + text + text },
+	"journalctl -r":        chain(stamped("Jan 02 15:04:05.000 box bot[8]: "), reversed),
+	"CSV, newest first":    chain(table(',', nil, timeAndLine), reversed, func(text string) string { return "timestamp,message\n" + text }),
 	"Google Cloud, newest first": records(googleCloud, func(list []any) any {
 		slices.Reverse(list)
 		return list

@@ -98,8 +98,9 @@ type sighted struct {
 // search looks through a value for nodes and events. context has the names that stand around it.
 func (s *source) search(v *literal.Value, at sighted, context string, depth int) {
 	const maxQuoting = 3
-	if v.Quoted && depth < maxQuoting && (strings.HasPrefix(v.Text, "{") || strings.HasPrefix(v.Text, "&{") || strings.HasPrefix(v.Text, "[{")) {
-		v, _ = literal.Parse([]byte(strings.TrimPrefix(v.Text, "&"))) // a structure in a string
+	if start := strings.IndexAny(v.Text, "{["); v.Quoted && depth < maxQuoting && start >= 0 && mentionsCall([]byte(v.Text)) {
+		context += " " + v.Text[max(start-maxHead, 0):start]
+		v, _ = literal.Parse([]byte(v.Text[start:])) // a structure in a string
 		depth++
 	}
 	if !v.IsGroup {

@@ -158,6 +158,15 @@ func TestWrappedLogsAreRejoined(t *testing.T) {
 	}
 }
 
+func TestLinesOfOneLengthAreNotJoined(t *testing.T) {
+	var text, want string
+	for i, id := range strings.Fields("f3a1b2c4d5e6 9be0aa17c2d4 c07d5e21ab9f 7aa4f0e9b1cd e5e5d1c0ffab") {
+		text += fmt.Sprintf(`%s {"level":10,"pid":1,"xml":"<ack id='%d' to='2@lid' class='call'/>","msg":"xml send"}`+"\n", id, i)
+		want += ">ack "
+	}
+	equal(t, "outline", read(t, text).outline(), strings.TrimSpace(want))
+}
+
 func TestCutLinesInventNothing(t *testing.T) {
 	for file, text := range damageable(t) {
 		clean := read(t, text)

@@ -44,7 +44,7 @@ func (s *source) isRepeat(e *entry) bool {
 	block, seen := r.blocks.get(here)
 	// Stanzas without an id can be alike by chance, and so can the acks of one that came twice.
 	id := e.node.Attr("id")
-	isUnique := id != "" && !event.IsPlaceholder(id) || e.node.Tag == "success"
+	isUnique := id != "" && !event.IsPlaceholder(id) || e.node.Tag == "success" || e.client.format.rebuilt && e.node.Child("offer") != nil
 	switch isLog := e.client.format.whole; {
 	case seen && r.replaying, seen && block != s.blocks && (isUnique || e.node.Implied):
 	case seen && isUnique && (e.stamp.Kind != stamp.None || isLog && e.node.Tag != "ack" && e.node.Tag != "receipt"):

@@ -121,12 +121,14 @@ func consoleModule(text []byte) []byte {
 		return nil
 	}
 	value := text[at+len(subloggerField):]
-	end := " "
+	ends := " \t"
 	if hasPrefix(value, `"`) {
-		value, end = value[1:], `"`
+		value, ends = value[1:], `"`
 	}
-	module, _, _ := bytes.Cut(value, []byte(end))
-	return module
+	if end := bytes.IndexAny(value, ends); end >= 0 {
+		return value[:end]
+	}
+	return value
 }
 
 // consoleRecord is a stanza whose direction is yet to come: it is indented, or cut short.

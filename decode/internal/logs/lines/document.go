@@ -2,6 +2,7 @@ package lines
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 )
@@ -134,7 +135,8 @@ func (d *document) flush(to *envelope) {
 // takeStrings reads a list of nothing but lines.
 func (d *document) takeStrings(to *envelope) bool {
 	items, _ := jsonscan.Value(d.first.Text).Members(nil)
-	if len(items) < 2 || !items[0].Value.IsString() || !isLine(items[0].Value.Raw()) {
+	if len(items) < 2 || slices.ContainsFunc(items, func(item jsonscan.Member) bool { return !item.Value.IsString() }) ||
+		!slices.ContainsFunc(items, func(item jsonscan.Member) bool { return isLine(item.Value.Raw()) || isIndented(item.Value.Raw()) }) {
 		return false
 	}
 	for _, item := range items {

@@ -89,9 +89,15 @@ func (e *envelope) take(record jsonscan.Value, at Line, depth int) bool {
 	if origin := originOf(fields); origin != nil {
 		at.Origin = origin
 	}
-	if i := slices.IndexFunc(fields, func(field jsonscan.Member) bool { return e.carries(field, fields) }); i >= 0 {
+	var carrier jsonscan.Member
+	for _, field := range fields {
+		if len(field.Value) > len(carrier.Value) && e.carries(field, fields) {
+			carrier = field
+		}
+	}
+	if carrier.Value != nil {
 		e.unwrapped++
-		e.split(fields[i], at)
+		e.split(carrier, at)
 		return true
 	}
 	for _, field := range fields {
@@ -126,7 +132,7 @@ func (e *envelope) carries(field jsonscan.Member, all jsonscan.Members) bool {
 	switch {
 	case string(field.Key) == "MESSAGE":
 		return !field.Value.Is("null")
-	case !field.Value.IsString():
+	case !field.Value.IsString(), isTimeKey(field.Key):
 		return false
 	case len(field.Key) == 0: // [time, line]
 		return len(all) == 2 && stamp.Epoch(field.Value.Raw()).Kind == stamp.None && stamp.Epoch(all[0].Value.Raw()).Kind != stamp.None ||
@@ -138,7 +144,7 @@ func (e *envelope) carries(field jsonscan.Member, all jsonscan.Members) bool {
 	// A logger's own fields can hold JSON, markup or several lines as well.
 	isMessage, isLeveled := string(field.Key) == "msg" || string(field.Key) == "message", all.Has("level")
 	isCarrier := isLine(text) ||
-		(isMessage || !isLeveled) && (bytes.HasPrefix(text, []byte("  ")) || bytes.HasPrefix(text, []byte(`{\"`))) ||
+		(isMessage || !isLeveled) && (isIndented(text) || bytes.HasPrefix(text, []byte(`{\"`)) || closesElement(text)) ||
 		!isLeveled && indexMarkup(text) != 0 && (indexMarkup(text) > 0 || bytes.Count(text, []byte(`\n`)) > 2)
 	if isCarrier && len(e.carriers) < maxCarriers {
 		e.carriers[string(field.Key)] = true
@@ -150,7 +156,7 @@ func (e *envelope) carries(field jsonscan.Member, all jsonscan.Members) bool {
 // bracket followed by a level or a stanza.
 func isLine(text []byte) bool {
 	head := text[:min(len(text), maxHead)]
-	if bytes.Contains(head, []byte(`{\"level\":`)) {
+	if bytes.Contains(head, []byte(`{\"level\":`)) || bytes.HasPrefix(head, []byte(`{\"schema\":`)) {
 		return true
 	}
 	end, _ := LevelWord(head)
@@ -158,6 +164,14 @@ func isLine(text []byte) bool {
 		end = indexMarkup(head)
 	}
 	return end > 0 && (bytes.IndexByte(head[:end], '[') >= 0 || stamp.Last(head[:end]).Kind != stamp.None)
+}
+
+func isIndented(text []byte) bool {
+	return bytes.HasPrefix(text, []byte("  ")) && len(bytes.TrimSpace(text)) > 0
+}
+
+func closesElement(text []byte) bool {
+	return bytes.HasPrefix(text, []byte("</")) || bytes.HasPrefix(text, []byte(`\u003c/`))
 }
 
 // indexMarkup returns where the first < is near the start of a JSON string's body, or -1.

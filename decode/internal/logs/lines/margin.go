@@ -38,14 +38,19 @@ type layout struct {
 	openings          map[opening]bool
 }
 
-// An opening is the first bytes of a line, with all digits alike.
+// An opening is the first bytes of a line, with all numbers alike.
 type opening [8]byte
 
 func openingOf(text []byte) (o opening) {
-	copy(o[:], text[len(quoteMarks(text)):])
-	for i, c := range o {
+	n := 0
+	for _, c := range text[len(quoteMarks(text)):] {
 		if isDigit(c) {
-			o[i] = '0'
+			c = '0'
+		}
+		if n < len(o) && (c != '0' || n == 0 || o[n-1] != '0') {
+			o[n], n = c, n+1
+		} else if n == len(o) {
+			break
 		}
 	}
 	return o
@@ -136,6 +141,16 @@ func (l *layout) breaks(text, next []byte) (broken bool, space string) {
 	return len(word) > 0 && most+1+len(word) >= l.width, " "
 }
 
+// beginsInside reports whether text ends a tag or an object that it did not begin.
+func beginsInside(text []byte) bool {
+	text = text[len(quoteMarks(text)):]
+	if at := bytes.IndexAny(text, "<>"); at > 0 && text[at] == '>' && text[at-1] > ' ' && text[at-1] != '-' && text[at-1] != '=' && !isDigit(text[at-1]) {
+		return true
+	}
+	at := bytes.IndexAny(text, "{}")
+	return at > 0 && text[at] == '}' && text[at-1] > ' '
+}
+
 // endsInValue reports whether text stops inside an id, a key or any other value that has no spaces.
 func endsInValue(text []byte) bool {
 	const longerThanAWord = 24
@@ -209,7 +224,7 @@ func nearlyFull(length, width int) bool { return length < width && length >= wid
 
 func tryWidth(sample []Line, width int) layout {
 	l := layout{width: width, openings: map[opening]bool{}}
-	l.trimmed = count(sample, endsInSpace) == 0
+	l.trimmed = count(sample, func(text []byte) bool { return endsInSpace(text) && text[0] != ' ' }) == 0
 	// Wrapping between words fills no more lines than it leaves a little short, but for long words.
 	full := count(sample, func(text []byte) bool { return l.isFull(text) && !isOneWord(text) && !endsInSpace(text) })
 	l.atSpaces = full <= count(sample, func(text []byte) bool {
@@ -232,8 +247,8 @@ func tryWidth(sample []Line, width int) layout {
 		o := openingOf(text)
 		return !l.openings[o] && o[0] != 0 && o[0] != '\t' && string(o[:2]) != "  "
 	})
-	// Where breaks leave no trace, neither a full line nor a space, it takes one more.
-	l.wrapped = 2*pieces > len(followers) && (pieces > minBreaks || pieces == minBreaks && (!l.trimmed || full >= minBreaks))
+	// Whole lines can be of one length and begin in any way, so some piece must plainly be the rest of something.
+	l.wrapped = 2*pieces > len(followers) && pieces >= minBreaks && count(followers, beginsInside) > 0
 	l.clipped = !l.wrapped && l.showsCuts(sample)
 	return l
 }

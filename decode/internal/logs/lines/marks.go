@@ -48,6 +48,15 @@ func tidy(text []byte, tooLong bool) (_ []byte, escaped bool) {
 	if len(text) > 0 && (text[0] == 0 || text[0] == 0xef) && !tooLong {
 		text = bytes.TrimLeft(text, "\x00\ufeff")
 	}
+	// The first and the last line of a block of HTML share their lines with its tags.
+	for len(text) > 0 && text[0] == '<' && (bytes.HasPrefix(text, []byte("<pre>")) || bytes.HasPrefix(text, []byte("<code>"))) {
+		_, text, _ = bytes.Cut(text, []byte(">"))
+	}
+	if len(text) > 0 && text[len(text)-1] == '>' {
+		for _, tag := range [...]string{"</details>", "</pre>", "</code>"} {
+			text = bytes.TrimSuffix(text, []byte(tag))
+		}
+	}
 	head := text[:min(len(text), maxHead)]
 	if bytes.IndexByte(head, '&') >= 0 {
 		for range 2 { // a page that quotes a page escapes it again

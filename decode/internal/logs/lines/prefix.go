@@ -20,6 +20,8 @@ type prefix struct {
 	sampler
 	columns []column
 	origin  []byte
+	// indent is the white space that all lines begin with, as in a Markdown code block.
+	indent []byte
 }
 
 // A fieldKind is the punctuation that a field ends in, or one of the following.
@@ -40,14 +42,14 @@ type column struct {
 	closes, names bool
 }
 
-func (p *prefix) isIdle() bool { return len(p.columns) == 0 && p.sampler.isIdle() }
+func (p *prefix) isIdle() bool { return len(p.columns)+len(p.indent) == 0 && p.sampler.isIdle() }
 
 func (p *prefix) next() (*Line, error) {
 	line, err := p.read(p.learn)
 	if err != nil {
 		return nil, err
 	}
-	if line.Text = trimEnd(line.Text); len(p.columns) > 0 && !line.Fence {
+	if line.Text = trimEnd(bytes.TrimPrefix(line.Text, p.indent)); len(p.columns) > 0 && !line.Fence {
 		p.strip(line)
 	}
 	// Some collectors date only the first line of what a program wrote at once.
@@ -75,7 +77,7 @@ func (p *prefix) strip(line *Line) {
 			line.Prefix, line.Text, line.Origin = whole[:len(whole)-len(rest)], rest, afterSpace(p.origin)
 		}
 	}
-	if when := stamp.Last(line.Prefix); when.Kind != stamp.None {
+	if when := stamp.InHead(line.Prefix); when.Kind != stamp.None {
 		line.Outer = when
 	}
 }
@@ -98,6 +100,10 @@ func nextField(text []byte, first bool) (field, rest []byte, kind fieldKind) {
 }
 
 func measureField(head []byte) (length int, kind fieldKind) {
+	if rest := bytes.TrimLeft(head, "<0123456789"); len(head) > 1 && head[0] == '<' && isDigit(head[1]) && bytes.HasPrefix(rest, []byte(">")) {
+		length, _ = measureField(rest) // syslog's priority
+		return len(head) - len(rest) + length, wordField
+	}
 	if len(head) == 0 || head[0] <= ' ' || head[0] == '"' || head[0] == '\'' {
 		return 0, noField
 	}
@@ -130,6 +136,8 @@ func measureField(head []byte) (length int, kind fieldKind) {
 	switch last := head[max(length, 1)-1]; {
 	case kind != noField:
 		return length, kind
+	case stamp.Epoch(head[:length]).Kind != stamp.None:
+		return length, timeField
 	case strings.IndexByte(":|])}>-#*;", last) >= 0:
 		return length, fieldKind(last)
 	}
@@ -143,6 +151,10 @@ func (p *prefix) learn(sample []Line) {
 		if len(bytes.TrimSpace(line.Text)) > 0 && !line.Fence {
 			rests = append(rests, line.Text)
 		}
+	}
+	p.indent = commonIndent(rests)
+	for i := range rests {
+		rests[i] = rests[i][len(p.indent):]
 	}
 	// Other output may stand between prefixed lines, but it does not begin as they do.
 	for needed := len(rests)/2 + 1; len(p.columns) < maxColumns; needed = max(1, len(rests)*9/10) {
@@ -170,6 +182,18 @@ func (p *prefix) learn(sample []Line) {
 	}
 }
 
+func commonIndent(texts [][]byte) (indent []byte) {
+	for i, text := range texts {
+		if i == 0 {
+			indent = text[:len(text)-len(bytes.TrimLeft(text, " \t"))]
+		}
+		for !bytes.HasPrefix(text, indent) {
+			indent = indent[:len(indent)-1]
+		}
+	}
+	return bytes.Clone(indent)
+}
+
 // commonColumn finds the commonest kind of first field, and returns what follows it in the lines that have it.
 func commonColumn(texts [][]byte, first bool) (col column, after [][]byte) {
 	var counts [256]int
@@ -191,7 +215,8 @@ func commonColumn(texts [][]byte, first bool) (col column, after [][]byte) {
 	// What differs from line to line, like a request's id or the keys of a record, names no process.
 	recurs := len(values) <= max(2, len(after)/4)
 	col.names = col.names && recurs
-	col.closes = col.kind != wordField && col.kind != levelField && (recurs || col.kind != ':' || !first)
+	isKey := first && col.kind == ':' && (!recurs || slices.ContainsFunc(after, func(rest []byte) bool { return bytes.IndexAny(rest, `"'`) == 0 }))
+	col.closes = col.kind != wordField && col.kind != levelField && !isKey
 	return col, after
 }
 

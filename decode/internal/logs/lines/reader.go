@@ -81,9 +81,12 @@ func NewReader(r io.Reader, pipe Pipe) *Reader {
 	sampled := func(from stage) sampler { return sampler{from: from, input: &reader.input} }
 	var s stage = &margin{sampler: sampled(&reader.input)}
 	s = &marks{from: s}
-	s = &table{sampler: sampled(s)}
-	s = &envelope{sampler: sampled(s)}
-	s = &prefix{sampler: sampled(s)}
+	// What one collector wrote, another may have collected.
+	for range 2 {
+		s = &table{sampler: sampled(s)}
+		s = &envelope{sampler: sampled(s)}
+		s = &prefix{sampler: sampled(s)}
+	}
 	reader.last = &order{sampler: sampled(s)}
 	return reader
 }
