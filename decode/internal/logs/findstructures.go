@@ -123,6 +123,7 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 	}
 	if e, ok := callEventOf(v); ok {
 		if f, dir, node := s.rebuild(e, context); node != nil {
+			s.rebuilt = f
 			r := s.beginFound(f, at.line, at.label)
 			if r.dir = dir; r.stamp.Kind == stamp.None && !isOffline(node) {
 				r.stamp = stamp.Epoch([]byte(node.Attr("t")))

@@ -99,35 +99,42 @@ func stringEnd(text []byte, quote byte) int {
 // findQuotation reads stanzas in a sentence, if they are of one real call. Most are there to name
 // a kind of stanza, and any may leave out what the sentence is not about.
 func (s *source) findQuotation(l *line, from label, text []byte) {
-	node, length, err := stanzatext.Parse(text, plain.dialect)
-	if err != nil {
-		return
+	for {
+		node, length, err := stanzatext.Parse(text, plain.dialect)
+		if err != nil {
+			return
+		}
+		switch {
+		case !isOfARealCall(node):
+		case length == len(text) && node.Cut && hasSuffix(text, ">"):
+			s.open(l, &typed{record: s.beginFound(plain, l.Number, from), indent: indentOf(l.Text), spread: spreadFrom(l, text)})
+		default:
+			if len(node.Children) == 0 && node.Tag != "ack" {
+				node.Cut, node.Implied = true, true
+			}
+			s.node(s.beginFound(plain, l.Number, from), node)
+		}
+		next := indexStanza(text[length:])
+		if next < 0 {
+			return
+		}
+		from, text = l.label(text[length:][:next]), text[length+next:]
 	}
+}
+
+func isOfARealCall(node *event.Node) bool {
 	isAddressed := strings.Contains(node.Attr("from")+node.Attr("to"), "@")
 	namesCall := func(n *event.Node) bool {
 		return strings.ContainsAny(n.Attr("call-id"), "0123456789") || isAddressed && strings.Trim(n.Attr("call-id"), ".…") != ""
 	}
-	if !namesCall(node) && !slices.ContainsFunc(node.Children, namesCall) && node.Attr("error") == "" {
-		return
-	}
-	p := &typed{record: s.beginFound(plain, l.Number, from), indent: indentOf(l.Text), spread: spreadFrom(l, text)}
-	if length == len(text) && node.Cut && hasSuffix(text, ">") {
-		s.open(l, p)
-		return
-	}
-	if len(node.Children) == 0 && node.Tag != "ack" {
-		node.Cut, node.Implied = true, true
-	}
-	s.node(p.record, node)
-	if next := indexStanza(text[length:]); next >= 0 {
-		s.findQuotation(l, l.label(text[length:][:next]), text[length+next:])
-	}
+	return namesCall(node) || slices.ContainsFunc(node.Children, namesCall) || node.Attr("error") != ""
 }
 
 // indexStanza returns where the first stanza or action in text begins, or -1.
 func indexStanza(text []byte) int {
 	const maxBrackets = 16 // past these, the text is markup of another kind
-	if at := bytes.Index(text, []byte(`\u003c`)); at >= 0 && bytes.IndexByte(text[:at], '<') < 0 {
+	before, _, _ := bytes.Cut(text, []byte("<"))
+	if at := bytes.Index(before, []byte(`\u003c`)); at >= 0 {
 		if opensStanza(jsonscan.AppendUnescaped(nil, text[at:min(len(text), at+maxHead)])) {
 			return at
 		}

@@ -36,12 +36,12 @@ func (s *source) advise() {
 	case known == nil, known == diag:
 	case s.format == nil:
 		s.note(event.Advice, 0, "the log holds no stanzas; "+known.howTo)
-	case known.rebuilt:
-		howTo := known.howTo
-		if known == gatewayEvents && s.suspected == zapo {
+	case s.rebuilt != nil:
+		howTo := s.rebuilt.howTo
+		if s.rebuilt == gatewayEvents && s.suspected == zapo {
 			howTo = zapo.howTo
 		}
-		s.note(event.Advice, 0, "the calls are rebuilt from events, which do not show what the stanzas held or what this client sent; "+
+		s.note(event.Advice, 0, "calls are rebuilt from events, which do not show what the stanzas held or what this client sent; "+
 			"to check those, get the stanzas: "+howTo)
 	case known.found && s.suspected != nil && s.suspected.howTo != "":
 		s.note(event.Advice, 0, "the log has only the stanzas that the application printed; "+s.suspected.howTo)

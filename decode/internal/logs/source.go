@@ -100,6 +100,7 @@ type source struct {
 	// What has been found.
 	format           *format // of the latest stanza
 	suspected        *format // of other lines
+	rebuilt          *format // of the latest call event
 	stanzas, packets int
 	damaged          int
 	hasMedia         bool

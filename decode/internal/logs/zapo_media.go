@@ -30,9 +30,9 @@ const (
 	// longestPause is the most that healthy audio leaves between two packets, with a margin. Packets
 	// that are too few to fill a stretch at that pace prove a stall.
 	longestPause = time.Second
-	// fastestPace bounds the packets that a count can stand for, and maxUntimed those of a log with no clock.
-	fastestPace = 5 * time.Millisecond
-	maxUntimed  = 1 << 14
+	// A log may count freePackets, and packetsPerLine more for each line. zapo reports at least that often.
+	freePackets    = 1 << 20
+	packetsPerLine = 500
 )
 
 // readZapoCountersJSON reads a counter from pino's JSON.
@@ -111,6 +111,8 @@ type countedCall struct {
 	failed      int64
 	otherErrors bool
 	ended       bool
+	// unbelievable is true once a count was too large to be one.
+	unbelievable bool
 }
 
 func (c *countedCall) update(s *source, name string, fields *literal.Value, ev *event.Event) {
@@ -151,8 +153,9 @@ func (c *countedCall) update(s *source, name string, fields *literal.Value, ev *
 		}
 		c.reach(s, at, event.Sent, number("sent"))
 		c.reach(s, at, event.Received, number("recvok"))
-		c.flow.Blind &^= event.NoFlow
-		c.ended = true
+		if c.ended = true; !c.unbelievable {
+			c.flow.Blind &^= event.NoFlow
+		}
 	}
 }
 
@@ -171,7 +174,13 @@ func (c *countedCall) reach(s *source, at event.Event, dir event.Direction, coun
 
 func (c *countedCall) emit(s *source, at event.Event, from time.Time, dir event.Direction, result event.Result, n int64) {
 	span := max(at.Time.Sub(cmp.Or(from, at.Time)), 0)
-	n = min(n, maxUntimed+int64(min(span, 24*time.Hour)/fastestPace))
+	if n > int64(freePackets+packetsPerLine*at.At.Line-s.packets) {
+		if c.unbelievable = true; s.damaged < maxDamageNotes {
+			s.note(event.Damage, at.At.Line, "it counts more packets than a log of this length can have seen; they are left out")
+		}
+		s.damaged++
+		return
+	}
 	pace := min(span/time.Duration(n), longestPause)
 	if s.packets == 0 {
 		s.note(event.Assumption, 0, "zapo logs only counts of packets; their times are estimates, spread between its reports")

@@ -24,6 +24,8 @@ type document struct {
 type bracket struct {
 	start, line int
 	isList      bool
+	// inLoggers is true inside a logger's own record, whose lists are not lists of records.
+	inLoggers bool
 }
 
 func (d *document) add(line *Line, to *envelope) {
@@ -71,7 +73,12 @@ func (d *document) scan(line *Line, to *envelope) bool {
 				return false
 			}
 		case d.last == '{', d.last == '[':
-			d.open = append(d.open, bracket{start: len(d.first.Text) - 1, line: line.Number, isList: d.last == '['})
+			inner := bracket{start: len(d.first.Text) - 1, line: line.Number, isList: d.last == '['}
+			if len(d.open) > 0 {
+				outer := d.open[len(d.open)-1]
+				inner.inLoggers = outer.inLoggers || !outer.isList && d.isLoggers(outer.start, inner.start)
+			}
+			d.open = append(d.open, inner)
 		case (d.last == '}' || d.last == ']') && len(d.open) > 0:
 			d.close(to)
 		}
@@ -85,16 +92,8 @@ func (d *document) scan(line *Line, to *envelope) bool {
 
 func (d *document) close(to *envelope) {
 	item := d.open[len(d.open)-1]
-	if d.open = d.open[:len(d.open)-1]; len(d.open) == 0 || !d.open[len(d.open)-1].isList {
+	if d.open = d.open[:len(d.open)-1]; len(d.open) == 0 || !d.open[len(d.open)-1].isList || item.inLoggers {
 		return
-	}
-	// The lists in a logger's own record are not lists of records.
-	if !d.hadRecords {
-		for _, outer := range d.open {
-			if !outer.isList && d.isLoggers(outer.start, item.start) {
-				return
-			}
-		}
 	}
 	at := d.first
 	if at.Number = item.line; to.take(d.first.Text[item.start:], at, 0) {

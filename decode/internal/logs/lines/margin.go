@@ -154,12 +154,13 @@ func beginsInside(text []byte) bool {
 // endsInValue reports whether text stops inside an id, a key or any other value that has no spaces.
 func endsInValue(text []byte) bool {
 	const longerThanAWord = 24
+	text = text[max(len(text)-maxHead, 0):]
 	stem := bytes.TrimRightFunc(text, func(r rune) bool {
 		return r < utf8.RuneSelf && (isLetter(byte(r)) || isDigit(byte(r)) || strings.ContainsRune("-_.:@+/", r))
 	})
 	name, opened := bytes.CutSuffix(bytes.TrimRight(stem, `\"'`), []byte("="))
 	return opened && len(name)+len("=") < len(stem) && len(stem) < len(text) && !bytes.HasSuffix(name, []byte("notify")) ||
-		len(text)-len(stem) > longerThanAWord && bytes.HasSuffix(stem, []byte(">"))
+		len(text)-len(stem) > longerThanAWord && (len(stem) == 0 && len(text) == maxHead || bytes.HasSuffix(stem, []byte(">")))
 }
 
 // partsAttributes reports whether text ends one attribute and next begins another.

@@ -40,7 +40,7 @@ func (s *sampler) read(learn func(sample []Line)) (line *Line, err error) {
 		s.line.Text = slices.Clone(s.line.Text)
 	}
 	if s.yielded++; s.line.Fence || s.complete && s.yielded == len(s.sample.lines) {
-		s.sample, s.yielded, s.complete = store{}, 0, !s.line.Fence
+		s.sample, s.yielded, s.complete = store{lines: s.sample.lines[:0]}, 0, !s.line.Fence
 	}
 	return &s.line, nil
 }

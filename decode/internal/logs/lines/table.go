@@ -70,9 +70,10 @@ func cellsOf(row []byte, comma byte) []string {
 
 func (t *table) learn(sample []Line) {
 	t.comma = 0
+	quoted := hasDoubledQuotes(sample)
 	for i, line := range sample[:min(len(sample), maxTitleLines+1)] {
 		for _, comma := range []byte(",;\t") {
-			if t.tryHeader(line, comma, sample[i+1:]) || i == 0 && t.tryWithoutHeader(sample, comma) {
+			if t.tryHeader(line, comma, sample[i+1:], quoted) || quoted && i == 0 && t.tryWithoutHeader(sample, comma) {
 				t.comma = comma
 				return
 			}
@@ -80,9 +81,9 @@ func (t *table) learn(sample []Line) {
 	}
 }
 
-func (t *table) tryHeader(line Line, comma byte, rows []Line) bool {
+func (t *table) tryHeader(line Line, comma byte, rows []Line, quoted bool) bool {
 	const maxNameLength = 64
-	if len(line.Text) == 0 || bytes.ContainsAny(line.Text, "<{=:") {
+	if len(line.Text) == 0 || !quoted && bytes.IndexByte(line.Text, comma) < 0 || bytes.ContainsAny(line.Text, "<{=:") {
 		return false
 	}
 	t.names, t.header = cellsOf(line.Text, comma), line.Number
@@ -90,13 +91,10 @@ func (t *table) tryHeader(line Line, comma byte, rows []Line) bool {
 		return false
 	}
 	// Prose has commas too.
-	return (len(t.names) > 1 && slices.ContainsFunc(t.names, func(name string) bool { return isTimeKey([]byte(name)) }) || hasDoubledQuotes(rows)) && t.fits(rows, comma)
+	return (quoted || slices.ContainsFunc(t.names, func(name string) bool { return isTimeKey([]byte(name)) })) && t.fits(rows, comma)
 }
 
 func (t *table) tryWithoutHeader(rows []Line, comma byte) bool {
-	if !hasDoubledQuotes(rows) {
-		return false
-	}
 	t.names, t.header = cellsOf(rows[0].Text, comma), 0
 	for i := range t.names {
 		t.names[i] = strconv.Itoa(i)
