@@ -223,7 +223,7 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 	s := m.stream(ev.Dir, header.SSRC)
 	if s == nil && len(m.Streams) < maxStreams {
 		s = &Stream{SSRC: header.SSRC, Dir: ev.Dir, PayloadType: header.PayloadType, Path: path, Slot: -1}
-		s.Reconstructed = ev.Dir == decode.Sent && path.Flow.Blind&decode.NoSentHeaders != 0
+		s.Reconstructed = ev.Dir == decode.Sent && path.Flow.Blind&decode.NoSentHeaders != 0 || path.Flow.Blind&decode.OnlyCounts != 0
 		m.Streams = append(m.Streams, s)
 	}
 	skipped := 0

@@ -199,7 +199,7 @@ func (p *pass) inboundAdvice() string {
 	if unbound := p.unboundRelay(); unbound.relay != nil {
 		return unbound.help
 	}
-	if path.Flow.Relay && !path.Sealed && !path.Flow.Late {
+	if path.Flow.Relay && !path.Sealed && !path.Flow.Late && path.Flow.Blind&decode.OnlyCounts == 0 {
 		pings, rtp := path.Pings[decode.Sent], path.RTP[decode.Sent]
 		if pings.Count == 0 || rtp.Count > 0 && rtp.First.Time.Before(pings.First.Time) {
 			advice = append(advice, "Send a ping before the first RTP packet; this client sent RTP first.")

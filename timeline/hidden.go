@@ -20,6 +20,8 @@ func (t *Timeline) withHiddenAnswer() Outcome {
 	case t.Outcome == AnsweredElsewhere, t.Outcome == Failed:
 	case t.endsWithDuration() && t.End.At.Frame == 0, hidden && (t.endsWithDuration() || t.talked()):
 		return Answered
+	case t.Group && t.Call.Direction == correlate.Outgoing && slices.ContainsFunc(t.Call.Stanzas, lostItsRoster):
+		return Unknown
 	case !undecided:
 	case t.Offer == nil, t.answerMayBeHidden(), t.End != nil && mayHaveLostReason(t.End):
 		// A plain terminate could as well end a conversation as its ringing.
@@ -61,6 +63,9 @@ func (t *Timeline) answerMayBeHidden() bool {
 	}
 	return c.Lacks(Actions, decode.Received) != ""
 }
+
+// lostItsRoster reports whether a stanza is cut off where it would say that someone joined.
+func lostItsRoster(s *correlate.Stanza) bool { return s.Is("group_update") && s.Action.Cut }
 
 // mayHaveLostReason reports whether a reject or a terminate is cut off where its reason would be.
 func mayHaveLostReason(s *correlate.Stanza) bool {

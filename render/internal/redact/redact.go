@@ -66,6 +66,9 @@ func (r *Redactor) user(user, server string) string {
 			digits = 15
 		}
 		standIn = fmt.Sprintf("999%0*d", digits, len(r.users)+1)
+		if decode.IsPlaceholder(user) {
+			standIn += "xxx" // or it would pass for a real number, and prove a mismatch
+		}
 		r.users[user] = standIn
 	}
 	return standIn
