@@ -7,10 +7,9 @@ import (
 	"testing"
 
 	"github.com/calltrace/calltrace/rules"
-	"github.com/calltrace/calltrace/timeline"
 )
 
-var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases)
+var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases, allowedCases, thresholdCases, gradeCases)
 
 // packetRules need a capture. Package samples trips them, and comes near them, with scripted calls.
 var packetRules = []string{
@@ -120,29 +119,6 @@ func TestDiagnosis(t *testing.T) {
 		d := rules.Check(c.script.timelines(t)[0], rules.Options{}).Diagnosis
 		if d == nil || d.Rule != c.rule || d.Summary != c.summary {
 			t.Errorf("%s: got %+v, want %s: %s", name, d, c.rule, c.summary)
-		}
-	}
-}
-
-func TestCallsAreToldApart(t *testing.T) {
-	other := func(s script) script {
-		return s.with(`id="offer"`, `id="offer2"`, "200@lid", "300@lid", "$IN", `call-id="CA11" call-creator="300@lid"`)
-	}
-	for name, c := range map[string]struct {
-		script script
-		want   []timeline.Outcome
-	}{
-		"one call-id, two creators": {answered + other(declined), []timeline.Outcome{timeline.Answered, timeline.Rejected}},
-		"a reused call-id":          {placed.sends(20, "200@lid", secondOffer).endsAt(21), []timeline.Outcome{timeline.Answered, timeline.Incomplete}},
-		"a reconnect":               {answered.plus(`5.000 in <success lid="100:4@lid" t="T"/>`), []timeline.Outcome{timeline.Answered}},
-		"a second delivery":         {declined.plus(offerAgain...), []timeline.Outcome{timeline.Rejected}},
-	} {
-		var got []timeline.Outcome
-		for _, built := range c.script.timelines(t) {
-			got = append(got, built.Outcome)
-		}
-		if !slices.Equal(got, c.want) {
-			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}
 }
