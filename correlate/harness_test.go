@@ -52,7 +52,8 @@ func newPlayer(opts Options) *player {
 		"ackless": {Source: "log", Logged: true, Blind: decode.NoOwnAcks},
 		"tcp":     {Source: "capture"}, "tcp2": {Source: "capture"},
 	}}
-	p.tracker = newTracker(func(string) [][]byte { return nil }, opts, func(c *Call) bool {
+	keys := map[string][][]byte{"K": {callKey}}
+	p.tracker = newTracker(func(id string) [][]byte { return keys[id] }, opts, func(c *Call) bool {
 		p.calls = append(p.calls, c)
 		return true
 	})
@@ -181,7 +182,9 @@ func (p *player) stanza(ev *decode.Event, what string, v values) *decode.Node {
 		}
 	}
 	if relays := v.take("relays", ""); relays != "" {
-		inner.Children = append(inner.Children, relayBlock(relays, v.take("tokens", call)))
+		block := relayBlock(relays, v.take("tokens", call), v.has("masked"))
+		block.Attrs = element("", "warp_mi_tag_len", v.take("length", "")).Attrs
+		inner.Children = append(inner.Children, block)
 	}
 	if v.has("user") {
 		inner.Children = append(inner.Children, element("user", "jid", v.take("user", ""), "user_pn", v.take("user_pn", "")))
@@ -193,23 +196,29 @@ func (p *player) stanza(ev *decode.Event, what string, v values) *decode.Node {
 }
 
 // relayBlock offers a relay for each digit. Its key is the prefix, and the token of relay 1 the prefix and "1".
-func relayBlock(digits, prefix string) *decode.Node {
+// A masked block has neither tokens nor addresses.
+func relayBlock(digits, prefix string, masked bool) *decode.Node {
 	block := &decode.Node{Tag: "relay", Children: []*decode.Node{{Tag: "key", Data: []byte(prefix)}}}
 	for _, digit := range digits {
 		id := string(digit)
 		token, te2 := element("token", "id", id), element("te2", "relay_name", "r"+id, "token_id", id)
-		token.Data, te2.Data = []byte(prefix+id), []byte{198, 51, 100, byte(digit - '0'), 0x0d, 0x96}
+		if !masked {
+			token.Data, te2.Data = []byte(prefix+id), []byte{198, 51, 100, byte(digit - '0'), 0x0d, 0x96}
+		}
 		block.Children = append(block.Children, token, te2)
 	}
 	return block
 }
 
 // flow knows the sockets a and b of one host, c of another, and l, which a log shows. They go to a
-// relay by its digit, or to the peer, as in "a>p". The first packet can mark a flow as late or doubtful.
+// relay by its digit, or to the peer, as in "a>p". The first packet can mark a flow as late, doubtful or merged.
 func (p *player) flow(name string, v values) *decode.Flow {
 	if p.flows[name] == nil {
 		socket, far, _ := strings.Cut(name, ">")
 		f := &decode.Flow{Relay: far != "p", Logged: socket == "l", CallID: v["call"], Late: v.has("late"), Doubtful: v.has("doubtful")}
+		if v.has("merged") {
+			f.Blind = decode.MergedPackets
+		}
 		f.Local, _ = netip.ParseAddrPort(map[string]string{"a": "192.0.2.1:5000", "b": "192.0.2.1:5001", "c": "192.0.2.2:5000"}[socket])
 		f.Remote = netip.MustParseAddrPort("198.51.100." + strings.Replace(far, "p", "200", 1) + ":3478")
 		p.flows[name] = f
@@ -217,9 +226,11 @@ func (p *player) flow(name string, v values) *decode.Flow {
 	return p.flows[name]
 }
 
+var participants = strings.NewReplacer("self", self, "peer", "200:0@lid")
+
 // ssrc reads a number, or derives one from "CALL/PARTICIPANT[/SLOT]".
 func ssrc(text string) uint32 {
-	parts := strings.Split(strings.NewReplacer("self", self, "peer", "200:0@lid").Replace(text)+"/0", "/")
+	parts := strings.Split(participants.Replace(text)+"/0", "/")
 	if len(parts) == 2 {
 		return uint32(number(text))
 	}
@@ -257,13 +268,16 @@ func fillPacket(ev *decode.Event, what string, v values) {
 	case what == "rtp":
 		ev.Kind, packet.RTP = decode.RTP, decode.RTPHeader{
 			SSRC: ssrc(v.take("ssrc", "1")), Sequence: uint16(number(v.take("seq", fmt.Sprint(math.Round(20*at))))),
-			Timestamp: uint32(16000 * at), PayloadType: uint8(number(v.take("type", "120"))), Silence: v.has("silence"),
+			Timestamp: uint32(16000 * at), PayloadType: uint8(number(v.take("type", "120"))), Silence: v.has("silence"), NoSequence: v.has("unnumbered"),
 		}
 		packet.Forwarding = int(number(v.take("forwarding", "0")))
 	case what == "rtcp":
 		ev.Kind, packet.RTCP.SSRC = decode.RTCP, ssrc(v.take("ssrc", "1"))
 	default:
 		ev.Kind = map[string]decode.Kind{"health": decode.Health, "opaque": decode.Opaque}[what]
+	}
+	if v.has("by") {
+		sign(ev, v["by"], int(number(v.take("rollovers", "0"))), int(number(v.take("length", "4"))))
 	}
 }
 

@@ -193,6 +193,7 @@ func TestWhoseStreamItIs(t *testing.T) {
 		{"its last slot", call + "out rtp ssrc=A/self/8", "hop FEC of " + self},
 		{"the peer's", call + "in rtp ssrc=A/peer type=97", "audio of 200@lid"},
 		{"the peer's, with no device", call + "in rtp ssrc=A/200@lid", "audio of 200@lid"},
+		{"an unknown kind", call + "in rtp type=1", "other of "},
 		{"an unknown one", call + "in rtp type=103", "video FEC of "},
 		{"its own, coming in", call + "in rtp ssrc=A/self", "audio of " + self + " peer-id"},
 		{"from the peer's id", call + "out rtp ssrc=A/peer", "audio of " + self + " peer-id"},
@@ -255,7 +256,7 @@ func TestWhichMessagesAreHeldToTheRelayKey(t *testing.T) {
 }
 
 func TestARelayIsOfferedOnceAndFoundOnAnyPort(t *testing.T) {
-	c := (callA + "2 in transport relays=23").calls()[0]
+	c := script("1 in offer relays=12 masked; 2 in transport relays=23; 3 in transport relays=3 masked").calls()[0]
 	if len(c.Offered) != 3 {
 		t.Fatalf("offered: %+v", c.Offered)
 	}
@@ -360,6 +361,8 @@ func TestWhatIsCountedOfAStream(t *testing.T) {
 		{"before the first", numbered(5, 2), "2 lost from 1.25, 2 in a row, by period [0]"},
 		{"a step of 3000", numbered(1, 3001), "2999 lost from 1.25, 2999 in a row, by period [2999]"},
 		{"a restart", numbered(1, 3002), "0 lost from , 0 in a row, by period [0]"},
+		{"a log without numbers", numbered(1) + "1.1 a>1 in rtp unnumbered", "0 lost from , 0 in a row, by period [0]"},
+		{"offload hides some", "0 a>1 out allocate merged;" + numbered(1, 5, 3), "0 lost from , 0 in a row, by period [0 0]"},
 		{"a restart further back", numbered(3000, 952), "0 lost from , 0 in a row, by period [0]"},
 	}.check(t, func(c *Call) string {
 		s := c.Media.Streams[0]

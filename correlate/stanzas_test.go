@@ -210,6 +210,7 @@ func TestRelate(t *testing.T) {
 		{"1 in offer", "300@lid", "200@lid", OtherAccount},
 		{"1 in offer", "A@call", "200@lid", OtherAccount},
 		{"1 in offer", "", "200@lid", Undecided},
+		{"1 in offer", "XXXX@lid", "200@lid", Undecided},
 		{"1 in offer", number, "200@lid", Undecided},
 		{"1 in offer caller_pn=" + number, number, "200@lid", SameDevice},
 		{"1 in offer caller_pn=" + number, number, "300@lid", OtherAccount},

@@ -1,5 +1,7 @@
 package rules_test
 
+import "fmt"
+
 // The cases here mark where each rule stops: at what it allows, and on both sides of its thresholds.
 
 const (
@@ -24,6 +26,13 @@ func (s script) reconnects(at string) script {
 
 func endAgain(at string) string {
 	return at + ` in <call from="200@lid" id="end" offline="1" t="T"><terminate $IN/></call>`
+}
+
+func unackedMutes(n int) (lines []string) {
+	for i := range n {
+		lines = append(lines, fmt.Sprintf(`5.%03d in <call from="200@lid" id="m%d" t="T"><mute_v2 $IN/></call>`, i, i))
+	}
+	return lines
 }
 
 func endsWith(reason string) script {
@@ -53,6 +62,10 @@ var allowedCases = []ruleCase{
 	{"receipt-wrong-id", "a second delivery", unanswered.receives(2, "200@lid", `<offer $IN>$AUDIO$ENC</offer>`).plus(`2.002 out <receipt id="r2000" to="200@lid"><offer $IN/></receipt>`), ""},
 	{"receipt-offer-shape", "a retry", answered.plus(`1.003 out <receipt id="offer" to="200@lid" type="retry"><retry count="1"/></receipt>`), ""},
 
+	{"child-missing", "a line that is cut", answered.with("$NET$OPT</accept></call>", ""), ""},
+	{"audio-invalid", "a line that is cut", answered.with("$AUDIO$NET$OPT</accept></call>", `<audio enc="opus" ra`), ""},
+	{"envelope-invalid", "a line that is cut", answered.plus(`5.000 in <call from="200@lid" id="x" `), ""},
+	{"creator-not-caller", "a masked creator", placed.with("$OUT", `call-id="CA11" call-creator="XXXX@lid"`), ""},
 	{"action-ids-missing", "an unknown action", answered.sends(5, "200@lid", `<novelty/>`), ""},
 	{"audio-invalid", "copied from the offer", answered.with("$AUDIO", `<audio enc="opus"/>`), "error audio-invalid, warning answer-dead-offer"},
 	{"creator-not-caller", "an invitation", answered.sends(5, "300@lid", invitation), ""},
@@ -152,6 +165,11 @@ var thresholdCases = []ruleCase{
 // gradeCases reach the severities and the wordings of a rule that its first cases do not.
 var gradeCases = []ruleCase{
 	{"ack-wrong-id", "no id", answered.with(endAck, `<ack class="call" to="200@lid"/>`), "error ack-wrong-id"},
+	{"ack-missing", "13 times", answered.plus(unackedMutes(13)...), "error ack-missing"},
+	{
+		"audio-invalid", "this client's, and then the peer's",
+		placed.with(`<offer $OUT>$AUDIO`, `<offer $OUT><audio enc="opus"/>`, `<accept $OUT>$AUDIO`, `<accept $OUT><audio rate="8000"/>`), "error audio-invalid",
+	},
 	{"stream-error-ack", "about an unseen stanza", answered.plus(`20.000 in <stream:error><ack class="call" id="x"/></stream:error>`), "error stream-error-ack"},
 	{"receipt-wrong-id", "received", ringing.with(`<receipt from="200:7@lid" id="offer"`, `<receipt from="200:7@lid" id="other"`), "warning receipt-wrong-id"},
 	{"receipt-wrong-to", "no to", answered.with(receipt, `<receipt id="offer">`), "error receipt-wrong-to"},

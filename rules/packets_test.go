@@ -73,8 +73,9 @@ func peerMeasures(latency string) script {
 	return withSpare("", "0d96").receives(4, "200@lid", `<relaylatency $IN>$TE<te latency="`+latency+`" relay_name="bbb2c02">c633640b0d96</te></relaylatency>`)
 }
 
-func ownVideo(from, to float64) traffic {
-	return rtp(decode.Sent, decode.SSRC("CA11", "100:4@lid", 2), 97, from, to)
+// ownVideo begins at 5 s.
+func ownVideo(to float64) traffic {
+	return rtp(decode.Sent, decode.SSRC("CA11", "100:4@lid", 2), 97, 5, to)
 }
 
 // losing is the peer's audio with a number of packets, of which each tenth is lost until enough are.
@@ -157,10 +158,12 @@ var relayCases = []packetCase{
 	{"relay-no-response", "another relay answers", withSpare("", "0d96"), allocates(3, 4).and(allocated.on(spareFlow)), ""},
 	{"relay-no-response", "media comes in", talk, allocates(3, 4).and(speech), ""},
 	{"relay-no-response", "an empty token", talk, allocates(3, 4).each(func(p *decode.Packet) { p.STUN.Token = nil }), "error"},
+	{"relay-no-response", "a capture that may be of one direction", noLog, allocates(3, 4).on(relayFlow(firstRelay, decode.Flow{Blind: decode.NoInbound})), "warning"},
 	{"relay-no-response", "an ICE check", talk, iceChecks(3, 4).on(mainFlow), "error"},
 	{"relay-no-response", "a hello after ICE", talk, iceChecks(3).and(once(stunMessage(decode.Received, decode.BindingSuccess), 3.1), hellos(4, 5)).on(channelFlow), "error"},
 	{"relay-no-response", "a hello that may be another app's", noLog, hellos(3, 4).on(relayFlow(firstRelay, decode.Flow{Channel: true, Doubtful: true})), "warning"},
 
+	{"relay-refused", "an empty token", talk, allocates(3).each(func(p *decode.Packet) { p.STUN.Token = nil }).and(refused(3.05)), "error"},
 	{"relay-refused", "the only relay", talk, allocates(3).and(refused(3.05)), "error"},
 	{"relay-refused", "a second try is granted", talk, allocates(3, 4).and(refused(3.05), granted(4.05)), "warning"},
 	{"relay-refused", "granted, then refused", talk, allocated.and(refused(4)), "error"},
@@ -214,10 +217,14 @@ var silenceCases = []packetCase{
 	{"one-way-media", "encrypted, with few records back", talk, secured(3).and(encrypted(decode.Sent, 0.05, 3.1, 20), encrypted(decode.Received, 0.35, 3.1, 20)), "error"},
 	{"one-way-media", "encrypted, with more", talk, secured(3).and(encrypted(decode.Sent, 0.05, 3.1, 20), encrypted(decode.Received, 0.3, 3.1, 20)), notChecked},
 	{"one-way-media", "on the wrong relay", peerMeasures("33554476"), deaf, "error by relay-not-bound"},
-	{"one-way-media", "no video back for 3 s", talk, healthy.and(ownVideo(5, 8)), "error"},
-	{"one-way-media", "no video back for less", talk, healthy.and(ownVideo(5, 7.95)), ""},
-	{"one-way-media", "no video back in spite of reports", talk, healthy.and(ownVideo(5, 8), reports(decode.Sent, 6)), ""},
-	{"one-way-media", "the peer's camera is off", talk.receives(4, "200@lid", `<video $IN state="0"/>`), healthy.and(ownVideo(5, 8)), ""},
+	{"one-way-media", "no video back for 3 s", talk, healthy.and(ownVideo(8)), "error"},
+	{"one-way-media", "no video back after an untyped ack", talk.receives(4, "200@lid", `<video $IN state="11"/>`), healthy.and(ownVideo(8)), "error by ack-type-missing"},
+	{"one-way-media", "after a report for a relay not offered", talk.with("$TE", `<te latency="33554477" relay_name="zzz">c633640b0d96</te>`), deaf, "error by latency-unoffered-relay"},
+	{"one-way-media", "the path dies within 3 s", talk, allocated.and(pings(3.99, 5.99), asks(7, 20), says(3.1, 20)), "error by relay-path-lost"},
+	{"one-way-media", "the path dies later", talk, allocated.and(pings(4.01, 6.01), asks(7, 20), says(3.1, 20)), "error"},
+	{"one-way-media", "no video back for less", talk, healthy.and(ownVideo(7.95)), ""},
+	{"one-way-media", "no video back in spite of reports", talk, healthy.and(ownVideo(8), reports(decode.Sent, 6)), ""},
+	{"one-way-media", "the peer's camera is off", talk.receives(4, "200@lid", `<video $IN state="0"/>`), healthy.and(ownVideo(8)), ""},
 
 	{"media-stalled", "over 3 s before the end", talk, deaf.and(hears(3.1, 16.95)), "error"},
 	{"media-stalled", "under 3 s before it", talk, deaf.and(hears(3.1, 17.05)), "warning"},
@@ -257,6 +264,8 @@ var silenceCases = []packetCase{
 	{"media-loss", "4 of 40", talk, alive.and(losing(4, 40)), ""},
 	{"media-loss", "10 in a row", talk, deaf.and(hears(3.1, 8), hears(8.05, 8.5).lost(), hears(8.55, 20)), "warning"},
 	{"media-loss", "9 in a row", talk, deaf.and(hears(3.1, 8), hears(8.05, 8.45).lost(), hears(8.5, 20)), ""},
+	{"media-loss", "the capture drops both ways", talk, alive.and(says(3.1, 4), hears(3.1, 4), says(4.05, 7).and(hears(4.05, 7)).lost(), says(7.05, 9), hears(7.05, 9)), "note"},
+	{"media-loss", "offload hides packets", talk, alive.and(losing(5, 50)).on(relayFlow(firstRelay, decode.Flow{Blind: decode.MergedPackets})), notChecked},
 	{"media-loss", "sent", talk, allocated.and(says(3.1, 4), says(4.05, 5).lost(), says(5.05, 6)), "note"},
 	{"media-loss", "one of 5 comes late", talk, alive.and(losing(5, 50), hears(6, 6).numbered(2)), ""},
 	{"media-loss", "some come twice", talk, alive.and(losing(0, 50), hears(6, 7).numbered(2)), ""},
@@ -301,6 +310,9 @@ var keyCases = []packetCase{
 	{"ssrc-mismatch", "the second announced", talk, allocates(3).announcing(ownSSRC, 7), "error"},
 	{"ssrc-mismatch", "the third announced", talk, allocates(3).announcing(ownSSRC, ownSSRC, 7), ""},
 	{"ssrc-mismatch", "a subscription to the peer's", talk, allocates(3).announcing(ownSSRC, peerSSRC), ""},
+	{"ssrc-mismatch", "of another device", talk, allocates(3).announcing(ownSSRC, decode.SSRC("CA11", "100:0@lid", 0)), "error"},
+	{"ssrc-mismatch", "of the id in lower case", talk, allocates(3).announcing(decode.SSRC("ca11", "100:4@lid", 0)), "error"},
+	{"ssrc-mismatch", "on a flow that was running", talk, healthy.and(rtp(decode.Sent, 7, 120, 4, 5)).on(relayFlow(firstRelay, decode.Flow{Late: true})), notChecked},
 	{"ssrc-mismatch", "joined by time", talk, allocates(3).announcing(7), notChecked},
 	{"ssrc-mismatch", "joined by time, with the call's relay key", talk, allocates(3).announcing(7).good(), "error"},
 	{"ssrc-mismatch", "without the offer", talk.without("1.000", "1.001", "1.002"), allocates(3).announcing(ownSSRC, 7), notChecked},

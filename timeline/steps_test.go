@@ -47,6 +47,7 @@ func TestTheStepOfAStanza(t *testing.T) {
 		{"a transport", sent(`<transport transport-message-type="3"/>`), "transport to caller (peer candidate)"},
 		{"a transport of another type", sent(`<transport transport-message-type="77"/>`), "transport to caller (type 77)"},
 		{"a cut transport", sent(`<transport cut="1"/>`), "transport to caller (cut off)"},
+		{"a mute", sent(`<mute_v2 mute-state="1"/>`), "mute_v2 to caller (muted)"},
 		{"an unknown action", sent(`<novelty/>`), "novelty to caller (unknown action)"},
 		{"a known action", taken.sends(5, "call", `<duration/>`), "duration to server"},
 		{"the callee's receipt", offered.stanza(5, in, `<receipt from="200@lid" id="1"><offer/></receipt>`), "receipt from callee (ringing)"},

@@ -132,6 +132,9 @@ func TestStepsThatComeAndGo(t *testing.T) {
 		{"no close", extra("3s < disconnect"), call(whole), "changed | The signalling connection no longer closes during the call. (lost by others)"},
 		{"a close after the call", call(whole), call(whole + ";10s < disconnect"), "same"},
 		{"a close that a log cannot show", extra("3s < disconnect"), call(whole, logged), "same | not when the connection closed, which the new side does not show"},
+		{"a reply that is too late to be one", extra("3s < transport;4s > transport"), call(whole),
+			"changed | The callee no longer sends <transport>. (lost by others) | This client no longer sends <transport>. (lost by client)"},
+		{"a sibling's", call(whole), extra("3s < reject", func(r *Run) { r.Steps[2].Role, r.Steps[2].JID = "sibling", "100@lid" }), "changed | Another device of this account now sends <reject>. (added by others)"},
 		{"a gap", call(whole), extra("3s < gap"), "same"},
 		{"another relay", extra("3s > allocate"), extra("3s > allocate;3s > allocate"), "changed | This client now sends allocate packets to more relays. (added by client)"},
 		{"another relay on offer", extra("3s > allocate"), extra("3s > allocate;3s > allocate", relays(3)), "same"},
@@ -172,6 +175,7 @@ func TestWhatOneSideCannotShow(t *testing.T) {
 		{"records", call(withMedia, hides("packet_headers")), call(whole), unshown("some kinds of packet")},
 		{"headers on both sides", call(withMedia, hides("packet_headers")), call(whole, hides("packet_headers")), "changed | This client no longer sends audio packets. (lost by client)"},
 		{"a log's packets", call(withMedia), call(opening+"3s > ping;"+closing, logged), unshown("some kinds of packet") + " | not some kinds of packet, which the old side does not show"},
+		{"the start", call(withMedia), call(whole, hides("start")), "same | not whom stanzas name, since one side lacks the offer or the accept | not the start of the call, which the new side does not show"},
 		{"a snap length", call(withMedia), call(whole, hides("whole_packets")), unshown("whole packets") + part},
 		{"signalling", call(withMedia), call("3s > audio", hides("signalling")), unshown("stanzas")},
 		{"own acks", acked, call("0s > offer;0s < ack;2s < accept;"+closing, hides("own_acks")), unshown("this client's acks")},
@@ -321,6 +325,11 @@ func TestWhatAStanzaSays(t *testing.T) {
 	table{
 		{"another device", to(callee), to("200:7@lid"), now(`has to="{callee}:{device}@lid" on <call> in place of to="{answering device}"`)},
 		{"the call object", to("call"), to("X@call"), now(`has to="…@call" on <call> in place of to="call"`)},
+		{
+			"the caller's account", call("0s < offer;1s > transport", asIncoming, envelope(1, `<call to="200@lid"><transport jid="200@lid"/></call>`)),
+			call("0s < offer;1s > transport", asIncoming, envelope(1, `<call from="1@lid" to="200:7@lid"><transport jid="@call"/></call>`)),
+			now(`has from="{self}@lid" on <call>; has to="{callee}:{device}@lid" on <call> in place of to="{caller}"; has jid="@call" in place of jid="{caller}"`),
+		},
 		{"another call-id", names(`call-id="CALL"`), names(`call-id="X"`), now(`has call-id="{another id}" in place of call-id="{call-id}"`)},
 		{"another creator", names(`call-creator="100:3@lid"`), names(`call-creator="200@lid"`), now(`has call-creator="{callee}@lid" in place of call-creator="{self}:{device}@lid"`)},
 		{
