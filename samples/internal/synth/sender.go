@@ -1,11 +1,8 @@
 package synth
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
-	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 	"go.mau.fi/whatsmeow/types"
 )
@@ -14,7 +11,7 @@ import (
 type Voice int
 
 const (
-	// Speech is a packet of 80 to 200 bytes every 60 ms.
+	// Speech is a packet every 60 ms: of 80 to 200 bytes in MLow, and a spoken sentence in Opus.
 	Speech Voice = iota
 	// ComfortNoise is a packet of 25 to 38 bytes every 60 ms.
 	ComfortNoise
@@ -24,21 +21,15 @@ const (
 	Filler
 	// Nothing sends no audio RTP. RTCP goes on.
 	Nothing
+	// Zeros is silence, encoded as if it were speech.
+	Zeros
 )
 
 const (
 	audioType, audioStep, audioPeriod = 120, 960, 60 * time.Millisecond
 	videoType, videoStep, videoPeriod = 97, 6000, 66667 * time.Microsecond
 
-	reportPeriod     = 1500 * time.Millisecond
 	extensionProfile = 0xdebe
-)
-
-// The first payload byte tells the codecs apart, which payload type 120 does not.
-const (
-	mlowSpeech  = 0x50
-	opusSpeech  = 0x58 // SILK, wideband, 60 ms
-	mlowSilence = 0x90
 )
 
 // Sender is one participant's media. Voice may change at any time; set the
@@ -47,6 +38,13 @@ type Sender struct {
 	Voice Voice
 	// Opus sends plain Opus in place of MLow.
 	Opus bool
+	// Payload, if set, gives each frame of Speech.
+	Payload func(frame int) []byte
+	// Audio and Video say how the frames of each are stamped and sent.
+	Audio, Video Cadence
+	// Picture is what the video encoder gives, and WholeFrames sends each frame as one unit, as meowcaller does.
+	Picture     Picture
+	WholeFrames bool
 	// FirstSequence is the first RTP sequence number of each stream.
 	FirstSequence uint16
 
@@ -58,6 +56,8 @@ type Sender struct {
 	WarpAuthKey bool
 	// StuckRollover keeps the rollover counter at 0.
 	StuckRollover bool
+	// Encryption is how RTP payloads are encrypted.
+	Encryption Encryption
 	// NoReports sends no RTCP.
 	NoReports bool
 
@@ -66,26 +66,45 @@ type Sender struct {
 	// LoseEvery loses one RTP packet in so many, and DelayEvery makes one in so
 	// many arrive after its successor.
 	LoseEvery, DelayEvery int
+	// LoseLaterEvery loses one in so many after the capture has seen it.
+	LoseLaterEvery int
 
 	call      *Call
 	direction direction
 	keys      *senderKeys
 	stopped   bool
+	// streams has those that were started, by slot, and keyFrameWanted says that the other side asked for one.
+	streams        [videoSlot + 1]*stream
+	keyFrameWanted bool
+}
+
+// A Cadence is the timing of a stream.
+type Cadence struct {
+	PayloadType uint8
+	// Step is what each frame adds to the timestamp, and Period the time between frames.
+	Step   uint32
+	Period time.Duration
+	// Batch holds packets back until there are so many.
+	Batch int
 }
 
 // stream is one SSRC of a sender.
 type stream struct {
-	ssrc        uint32
-	payloadType uint8
+	ssrc uint32
 	// index is the sequence number with the rollover counter above it.
 	index           uint64
 	timestamp       uint32
 	packets, octets int
 	reports         uint32
+	cadence         *Cadence
+	held            [][]byte
+	reception
 }
 
 func (c *Call) newSender(d direction, device types.JID) *Sender {
 	s := &Sender{FirstSequence: 1, SSRCCallID: c.ID, call: c, direction: d}
+	s.Audio = Cadence{PayloadType: audioType, Step: audioStep, Period: audioPeriod}
+	s.Video = Cadence{PayloadType: videoType, Step: videoStep, Period: videoPeriod}
 	s.setDevice(device)
 	c.senders = append(c.senders, s)
 	return s
@@ -106,60 +125,21 @@ func (s *Sender) Start() {
 // Stop ends the sender's RTP and RTCP for good.
 func (s *Sender) Stop() { s.stopped = true }
 
-// StartAudio starts the audio alone.
-func (s *Sender) StartAudio() {
-	const discontinuousFrames = 7
-	w := s.call.world
-	speechByte, silenceByte := byte(mlowSpeech), byte(mlowSilence)
-	if s.Opus {
-		speechByte, silenceByte = opusSpeech, opusSpeech
-	}
-	silenceFlag := []byte{0x30, 0x01, 0, 0}
-	talking := false
-	s.run(audioSlot, audioType, audioStep, audioPeriod, func(audio *stream, frame int) {
-		switch {
-		case s.Voice == Speech:
-			s.sendRTP(audio, !talking, []byte{}, append([]byte{speechByte}, w.Bytes(w.between(59, 179))...))
-		case s.Voice == Filler:
-			s.sendRTP(audio, false, silenceFlag, []byte{silenceByte})
-		case s.Voice == ComfortNoise, s.Voice == Discontinuous && isNth(frame, discontinuousFrames):
-			s.sendRTP(audio, false, silenceFlag, append([]byte{silenceByte}, w.Bytes(w.between(0, 13))...))
-		}
-		talking = s.Voice == Speech
-	})
-}
-
-// StartVideo starts H.264 video at 15 frames a second and a low bit rate.
-func (s *Sender) StartVideo() {
-	const keyFrameEvery, keyFrameFlag, keySlice, deltaSlice = 45, 0x08, 0x65, 0x41
-	w := s.call.world
-	s.run(videoSlot, videoType, videoStep, videoPeriod, func(video *stream, frame int) {
-		sizes, flags, unit := []int{w.between(280, 520)}, byte(0), byte(deltaSlice)
-		if isNth(frame, keyFrameEvery) {
-			sizes, flags, unit = []int{1180, 1180, w.between(300, 700)}, keyFrameFlag, keySlice
-		}
-		for i, size := range sizes {
-			// Frame flags (3), bandwidth (5), time offset (6), sequence (9).
-			elements := slices.Concat([]byte{0x30, flags, 0x51, 0, 0, 0x61, 0, 0, 0x91}, u16(uint16(video.index)), []byte{0})
-			s.sendRTP(video, i == len(sizes)-1, elements, append([]byte{unit}, w.Bytes(size)...))
-		}
-	})
-}
-
 // run starts a stream: a frame every period, and its reports.
-func (s *Sender) run(slot uint32, payloadType uint8, step uint32, period time.Duration, sendFrame func(*stream, int)) {
+func (s *Sender) run(slot uint32, cadence *Cadence, sendFrame func(*stream, int)) {
 	w := s.call.world
-	st := &stream{ssrc: deriveSSRC(s.SSRCCallID, s.SSRCID, slot), payloadType: payloadType, index: uint64(s.FirstSequence)}
+	st := &stream{ssrc: deriveSSRC(s.SSRCCallID, s.SSRCID, slot), cadence: cadence, index: uint64(s.FirstSequence)}
+	s.streams[slot] = st
 	// The peer's packets have crossed a network; the client's only a scheduler.
 	jitter := [2]time.Duration{up: time.Millisecond, down: 6 * time.Millisecond}[s.direction]
 	frame := 0
-	w.every(period, func() bool {
+	w.every(cadence.Period, func() bool {
 		w.after(w.duration(0, jitter), func() {
 			if !s.stopped {
 				sendFrame(st, frame)
 			}
 			frame++
-			st.timestamp += step
+			st.timestamp += cadence.Step
 		})
 		return !s.stopped
 	})
@@ -168,7 +148,7 @@ func (s *Sender) run(slot uint32, payloadType uint8, step uint32, period time.Du
 			if s.stopped || s.NoReports {
 				return false
 			}
-			s.sendReport(st)
+			s.sendReport(slot)
 			return true
 		})
 	})
@@ -190,7 +170,7 @@ func (s *Sender) currentKeys() *senderKeys {
 
 func (s *Sender) sendRTP(st *stream, marker bool, elements, payload []byte) {
 	header := rtp.Header{
-		Version: 2, Marker: marker, PayloadType: st.payloadType, SequenceNumber: uint16(st.index), Timestamp: st.timestamp, SSRC: st.ssrc,
+		Version: 2, Marker: marker, PayloadType: st.cadence.PayloadType, SequenceNumber: uint16(st.index), Timestamp: st.timestamp, SSRC: st.ssrc,
 		Extension: true, ExtensionProfile: extensionProfile,
 	}
 	check(header.SetExtension(0, elements))
@@ -198,46 +178,32 @@ func (s *Sender) sendRTP(st *stream, marker bool, elements, payload []byte) {
 	if s.StuckRollover {
 		index &= 0xffff
 	}
-	packet := s.currentKeys().rtp.protectRTP(must(header.Marshal()), payload, st.ssrc, index)
+	packet := s.currentKeys().rtp.signRTP(must(header.Marshal()), s.encrypt(payload, st.ssrc, index), index)
 	st.index++
 	st.packets++
 	st.octets += len(payload)
 	if st.packets == s.Limit {
 		s.Stop()
 	}
+	st.count(st.index-1, isNth(st.packets, s.LoseEvery) || isNth(st.packets, s.LoseLaterEvery))
 	switch {
 	case isNth(st.packets, s.LoseEvery):
 	case isNth(st.packets, s.DelayEvery):
 		s.call.world.after(audioPeriod*3/2, func() { s.call.carry(s.direction, packet) })
+	case len(st.held)+1 < st.cadence.Batch:
+		st.held = append(st.held, packet)
 	default:
-		s.call.carry(s.direction, packet)
+		for _, due := range append(st.held, packet) {
+			s.call.carry(s.direction, due)
+		}
+		st.held = nil
 	}
 }
 
-// sendReport sends the usual compound: a sender report with one block and 24
-// private bytes, then a source description.
-func (s *Sender) sendReport(st *stream) {
-	const ntpEpoch, videoFlag = 2208988800, 0x10
-	other, slot := s.call.Remote, uint32(audioSlot)
+// other is the sender at the far end.
+func (s *Sender) other() *Sender {
 	if s.direction == down {
-		other = s.call.Local
+		return s.call.Local
 	}
-	if st.payloadType == videoType {
-		slot = videoSlot
-	}
-	now := s.call.world.now
-	compound := must(rtcp.Marshal([]rtcp.Packet{
-		&rtcp.SenderReport{
-			SSRC: st.ssrc, NTPTime: uint64(now.Unix()+ntpEpoch)<<32 | uint64(now.Nanosecond())<<32/1e9, RTPTime: st.timestamp,
-			PacketCount: uint32(st.packets), OctetCount: uint32(st.octets),
-			Reports:           []rtcp.ReceptionReport{{SSRC: deriveSSRC(other.SSRCCallID, other.SSRCID, slot)}},
-			ProfileExtensions: make([]byte, 24),
-		},
-		rtcp.NewCNAMESourceDescription(st.ssrc, fmt.Sprintf("%08x@pj.invalid", st.ssrc)),
-	}))
-	if slot == videoSlot {
-		compound[0] |= videoFlag
-	}
-	st.reports++
-	s.call.carry(s.direction, s.currentKeys().rtcp.protectRTCP(compound, st.ssrc, st.reports))
+	return s.call.Remote
 }

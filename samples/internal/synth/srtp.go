@@ -80,9 +80,48 @@ func (k sessionKeys) tag(message []byte) []byte {
 	return mac.Sum(nil)
 }
 
-// protectRTP takes the rollover counter from the bits of index above the 16th.
-func (k sessionKeys) protectRTP(header, payload []byte, ssrc uint32, index uint64) []byte {
-	packet := slices.Concat(header, k.encrypt(ssrc, index, payload))
+// Encryption is a way to encrypt RTP payloads. All but the first two are mistakes.
+type Encryption int
+
+// The kinds of Encryption.
+const (
+	SRTP Encryption = iota
+	// SFrame is a second layer inside SRTP.
+	SFrame
+	// ShiftedSalt puts the salt in bytes 2 to 15 of the IV.
+	ShiftedSalt
+	// OtherSidesKey uses the receiver's cipher key.
+	OtherSidesKey
+	Unencrypted
+)
+
+func (s *Sender) encrypt(payload []byte, ssrc uint32, index uint64) []byte {
+	keys := s.currentKeys().rtp
+	switch s.Encryption {
+	case SRTP:
+	case SFrame:
+		payload = sealSFrame(s.call.key, s.other().KeyID, index, payload)
+	case ShiftedSalt:
+		keys.salt = slices.Concat([]byte{0, 0}, keys.salt)
+	case OtherSidesKey:
+		keys = s.other().currentKeys().rtp
+	case Unencrypted:
+		return payload
+	}
+	return keys.encrypt(ssrc, index, payload)
+}
+
+func sealSFrame(callKey []byte, receiver string, counter uint64, frame []byte) []byte {
+	key := must(hkdf.Key(sha256.New, callKey[16:], callKey[:16], "e2e sframe key"+receiver, 16))
+	aead := must(cipher.NewGCMWithNonceSize(must(aes.NewCipher(key)), 16))
+	trailer := append(binary.AppendUvarint(nil, counter), 0)
+	nonce := binary.LittleEndian.AppendUint64(make([]byte, 8), counter)
+	return slices.Concat(aead.Seal(nil, nonce, frame, nil), trailer, []byte{byte(len(trailer) + 1)})
+}
+
+// signRTP takes the rollover counter from the bits of index above the 16th.
+func (k sessionKeys) signRTP(header, sealed []byte, index uint64) []byte {
+	packet := slices.Concat(header, sealed)
 	return append(packet, k.tag(slices.Concat(packet, u32(uint32(index>>16))))[:rtpTagSize]...)
 }
 

@@ -12,8 +12,7 @@ func TestKeySchedule(t *testing.T) {
 	packet := must(hex.DecodeString("90780007000003c012345678deadbeef"))
 	keys := deriveKeys(callKey, participant).rtp
 	warp := sessionKeys{auth: warpAuthKey(callKey)}
-	tag := func(k sessionKeys) []byte { return k.protectRTP(packet, nil, 0x12345678, 7)[len(packet):] }
-	warp.block = keys.block
+	tag := func(k sessionKeys) []byte { return k.signRTP(packet, nil, 7)[len(packet):] }
 
 	for _, c := range []struct {
 		name string
