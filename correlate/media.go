@@ -45,6 +45,8 @@ type Media struct {
 	// RTCP counts reports by direction, and RTCPChecks their tags.
 	RTCP       [2]Tally
 	RTCPChecks [2]Checks
+	// ReportsRead counts those that were decrypted.
+	ReportsRead [2]int
 	// RelayedRTCP and DirectRTCP are the parts of RTCP on the two kinds of path.
 	RelayedRTCP, DirectRTCP [2]Tally
 	// Announced holds each SSRC that an Allocate declared for the client's own audio or video.
@@ -59,6 +61,7 @@ type Media struct {
 	call   *Call
 	hop    []*decode.MediaKeys
 	recent [2]*Stream
+	reader *decode.PayloadReader
 	// inferred is the media in undecrypted records, and silence the time since the last packet came in.
 	inferred [2]Activity
 	silence  Outage
@@ -202,7 +205,7 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 		} else {
 			m.DirectRTCP[ev.Dir].add(ev)
 		}
-		t.verifyRTCP(m, ev)
+		m.readRTCP(ev, path, t.verifyRTCP(m, ev))
 		m.RTCPChecks[ev.Dir].add(ev)
 	case decode.STUN:
 		m.STUN[ev.Packet.STUN.Type]++
@@ -229,11 +232,18 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 	skipped := 0
 	if s != nil {
 		var index int64
+		duplicates := s.Duplicates
 		index, skipped = s.add(ev, path)
 		if ev.Packet.Check.Result == decode.Unchecked && m.call.ID != "" {
 			t.verifyRTP(m, s, ev, index)
 		}
 		s.Checks.add(ev)
+		if s.Duplicates == duplicates {
+			t.readRTP(m, s, ev, index)
+			if s.Dir == decode.Sent && !path.Flow.Logged {
+				s.Pace.add(ev)
+			}
+		}
 	} else {
 		t.refuse(ev.At, "a call has more than 1,024 RTP streams; the rest of them are counted, but not listed")
 	}

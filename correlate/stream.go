@@ -57,6 +57,13 @@ type Stream struct {
 	Identity string
 	Checks   Checks
 
+	// Content is nil unless payloads were decrypted.
+	Content *Content
+	// Pace and Receptions are those of a sent stream. Requests are those for a video stream's key frames.
+	Pace       Pace
+	Receptions []Reception
+	Requests   []KeyFrameRequest
+
 	lowest, highest int64
 	numbered        bool
 	seen            [seenWindow / 64]uint64
@@ -69,13 +76,18 @@ type Stream struct {
 	jitter, sum float64
 	estimates   int
 	sampleEnd   time.Time
+	reader      *decode.PayloadReader
 	verifier
+	feedback
 }
 
 // A Sample is one stretch of a Stream.
 type Sample struct {
 	Packets, Lost int
 	Jitter        time.Duration
+	// Speech is indexed by decode.AudioCodec.
+	Speech    [2]time.Duration
+	KeyFrames int
 }
 
 // Kind names what the stream carries, by its slot where that is known and else by payload type.
@@ -99,19 +111,6 @@ func (s *Stream) Kind() string {
 
 // Jitter is the mean of RFC 3550's running estimate.
 func (s *Stream) Jitter() time.Duration { return time.Duration(s.sum / float64(max(1, s.estimates))) }
-
-// tick is the length of one step of a payload type's timestamp, in nanoseconds, or 0 if that is not known.
-func tick(payloadType uint8) float64 {
-	switch payloadType {
-	case 120, 121:
-		return 1e9 / 16000.0
-	case 111:
-		return 1e9 / 48000.0
-	case 97, 102, 103:
-		return 1e9 / 90000.0
-	}
-	return 0
-}
 
 // add counts a packet. It returns the packet's index, which is the sequence number extended past
 // its wraps, and how many numbers it skipped.
@@ -209,12 +208,12 @@ func (s *Stream) mark(index int64) bool {
 
 // estimateJitter takes packets in the order of their arrival, late ones too (RFC 3550, 6.4.1).
 func (s *Stream) estimateJitter(ev *decode.Event, sample *Sample) {
-	step, timestamp, elapsed := tick(ev.Packet.RTP.PayloadType), ev.Packet.RTP.Timestamp, between(s.arrival, ev.Time)
+	rate, timestamp, elapsed := clockRate(ev.Packet.RTP.PayloadType), ev.Packet.RTP.Timestamp, between(s.arrival, ev.Time)
 	// Across a pause a sender may or may not advance its timestamp, and neither is jitter.
-	if step == 0 || s.Reconstructed || elapsed >= notablePause {
+	if rate == 0 || s.Reconstructed || elapsed >= notablePause {
 		return
 	}
-	deviation := math.Abs(float64(elapsed) - float64(int32(timestamp-s.timestamp))*step)
+	deviation := math.Abs(float64(elapsed) - float64(int32(timestamp-s.timestamp))*(1e9/float64(rate)))
 	if deviation >= float64(notablePause) {
 		return
 	}
@@ -250,7 +249,10 @@ func (s *Stream) halveSamples() {
 			continue
 		}
 		into := &merged[i/2]
-		*into = Sample{into.Packets + sample.Packets, into.Lost + sample.Lost, max(into.Jitter, sample.Jitter)}
+		*into = Sample{
+			into.Packets + sample.Packets, into.Lost + sample.Lost, max(into.Jitter, sample.Jitter),
+			[2]time.Duration{into.Speech[0] + sample.Speech[0], into.Speech[1] + sample.Speech[1]}, into.KeyFrames + sample.KeyFrames,
+		}
 	}
 	s.Samples, s.Period = merged, 2*s.Period
 }

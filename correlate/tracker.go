@@ -17,6 +17,8 @@ type Options struct {
 	Live bool
 	// Observe, if set, sees every event after it was linked and verified, with its call or nil.
 	Observe func(*decode.Event, *Call)
+	// Record, if set, says of each stream that can be decrypted whether to keep its payloads, as Content.Recording.
+	Record func(*Call, *Stream) bool
 }
 
 // Calls reads the trace to its end and yields each call once it is over.

@@ -48,12 +48,16 @@ func (c *Call) mediaKeys(key []byte, id string, mistake decode.Mistake) *decode.
 	return keys
 }
 
-func (v *verifier) verifies(packet []byte, index int64, tagLength int) bool {
-	rollover := v.rollovers + index>>16
+// rollover is the sender's counter for the packet with an index.
+func (v *verifier) rollover(index int64) uint32 {
 	if v.check.Mistake == decode.StuckRollover {
-		rollover = v.rollovers
+		index = 0
 	}
-	return v.keys != nil && v.keys.VerifyRTP(packet, uint32(max(0, rollover)), tagLength)
+	return uint32(max(0, v.rollovers+index>>16))
+}
+
+func (v *verifier) verifies(packet []byte, index int64, tagLength int) bool {
+	return v.keys != nil && v.keys.VerifyRTP(packet, v.rollover(index), tagLength)
 }
 
 func (t *tracker) verifyRTP(m *Media, s *Stream, ev *decode.Event, index int64) {
@@ -132,28 +136,31 @@ func (t *tracker) searchKeys(c *Call, s *Stream, packet []byte, index int64, tag
 	return false
 }
 
-func (t *tracker) verifyRTCP(m *Media, ev *decode.Event) {
+// verifyRTCP returns the keys of a packet that is good from end to end, or nil.
+func (t *tracker) verifyRTCP(m *Media, ev *decode.Event) *decode.MediaKeys {
 	c, packet := m.call, &ev.Packet
 	if c.ID == "" || packet.Check.Result != decode.Unchecked || !packet.Whole() {
-		return
+		return nil
 	}
 	s := m.stream(ev.Dir, packet.RTCP.SSRC)
 	if s != nil && s.keys != nil && s.check.Mistake != decode.StuckRollover && s.keys.VerifyRTCP(packet.Data) {
-		packet.Check = s.check
-		return
+		if packet.Check = s.check; s.check.Result != decode.Good {
+			return nil
+		}
+		return s.keys
 	}
 	callKeys := t.callKeys(c.ID)
 	if len(callKeys) == 0 {
-		return
+		return nil
 	}
 	for _, from := range c.senders(ev.Dir) {
 		for _, key := range callKeys {
-			if c.mediaKeys(key, from.id, "").VerifyRTCP(packet.Data) {
+			if keys := c.mediaKeys(key, from.id, ""); keys.VerifyRTCP(packet.Data) {
 				packet.Check = decode.Check{Result: decode.Good, Mistake: from.mistake, Identity: from.id}
 				if from.mistake != "" {
-					packet.Check.Result = decode.Bad
+					packet.Check.Result, keys = decode.Bad, nil
 				}
-				return
+				return keys
 			}
 		}
 	}
@@ -163,11 +170,12 @@ func (t *tracker) verifyRTCP(m *Media, ev *decode.Event) {
 	for _, keys := range m.hop {
 		if keys.VerifyRTCP(packet.Data) {
 			packet.Check.Result = decode.Good
-			return
+			return nil
 		}
 	}
 	// Only a key that verifies the stream's RTP is known to be the one to judge by.
 	if s != nil && s.keys != nil && s.misses == 0 {
 		packet.Check.Result = decode.Bad
 	}
+	return nil
 }

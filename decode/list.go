@@ -25,7 +25,7 @@ type Entry struct {
 
 var (
 	captureExtensions = []string{".pcap", ".pcapng", ".cap"}
-	otherExtensions   = strings.Fields(".md .json .ndjson .csv .tsv .html .xml .yaml .yml .toml .png .jpg .svg .pdf .go .js .py .sh .parquet")
+	otherExtensions   = strings.Fields(".md .json .ndjson .csv .tsv .html .xml .yaml .yml .toml .png .jpg .svg .pdf .go .js .py .sh .parquet .wav .mp4 .mlow .frames")
 )
 
 // List returns the entries among files and folders, in the order given, each once. It reads no more

@@ -35,6 +35,9 @@ func storedNode(n *Node) stored.Node {
 	if n.Tag == "voip_settings" {
 		if mlow, known := SettingsMLow(n); known {
 			kept.MLow = &mlow
+		} else if mlow {
+			// Settings that leave the codec alone differ from those that cannot be read.
+			kept.Data = []byte("{}")
 		}
 	} else if text := content(n); text != "" && text[0] != '(' {
 		kept.Data = n.Data

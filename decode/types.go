@@ -169,6 +169,8 @@ type Flow = event.Flow
 //		Forwarding int
 //		// Check is the verdict on the packet's tag or integrity, when the source already knows it.
 //		Check Check
+//		// Content is what an RTP or RTCP packet holds, or nil while it has not been decrypted.
+//		Content *Content
 //
 //		STUN STUNHeader
 //		RTP  RTPHeader

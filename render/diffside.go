@@ -151,10 +151,7 @@ func runOf(call *model.Call) timeline.Run {
 		run.Timings[name] = value.Duration()
 	}
 	for _, s := range call.Streams {
-		run.Streams = append(run.Streams, timeline.RunStream{
-			Sent: s.Direction == "sent", Received: s.Packets - s.Duplicates, Lost: s.Lost,
-			Start: s.Start.Duration(), End: s.End.Duration(), Jitter: s.Jitter.Duration(), Reconstructed: s.Reconstructed, Reordered: s.Reordered,
-		})
+		run.Streams = append(run.Streams, runStream(s))
 	}
 	for _, relay := range call.Relays {
 		if relay.Offered {
@@ -163,6 +160,20 @@ func runOf(call *model.Call) timeline.Run {
 		run.Allocates = append(run.Allocates, relay.Attributes)
 	}
 	return run
+}
+
+func runStream(s model.Stream) timeline.RunStream {
+	stream := timeline.RunStream{
+		Sent: s.Direction == "sent", Received: s.Packets - s.Duplicates, Lost: s.Lost, Kind: s.Kind, Codec: model.CodecName(s.Codec),
+		Start: s.Start.Duration(), End: s.End.Duration(), Jitter: s.Jitter.Duration(), Reconstructed: s.Reconstructed, Reordered: s.Reordered,
+	}
+	if s.Sound != nil {
+		stream.Frame = s.Frame.Duration()
+	}
+	if s.Picture != nil {
+		stream.Width, stream.Height = s.Width, s.Height
+	}
+	return stream
 }
 
 func runStep(call *model.Call, event *model.Event) timeline.RunStep {

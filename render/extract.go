@@ -15,6 +15,8 @@ import (
 //		Call string
 //		// Redact replaces identities with stand-ins, which only a .jsonl can hold.
 //		Redact bool
+//		// Stream is the SSRC of the stream to write as a .wav, .mp4 or .mlow, or a name such as "sent-audio".
+//		Stream string
 //	}
 type ExtractOptions = extract.Options
 
@@ -29,7 +31,8 @@ type ExtractOptions = extract.Options
 type Extracted = extract.Result
 
 // Extract writes one call of a trace to output: a .pcapng with its packets and keys, or a .jsonl with
-// its decoded events and no secret. It never leaves a partial file or overwrites an input.
+// its decoded events and no secret; or one of its streams as a .wav, .mp4 or .mlow.
+// It never leaves a partial file or overwrites an input.
 func Extract(ctx context.Context, paths []string, output string, opts ExtractOptions) (Extracted, error) {
 	return extract.Write(ctx, paths, output, opts)
 }

@@ -27,6 +27,9 @@ type Options struct {
 	// Redact replaces phone numbers, LIDs, display names and the addresses of anything but a relay
 	// with consistent stand-ins.
 	Redact bool
+	// EmbedMedia gives an HTML report a player for each stream that rules.AnalyzeOptions.Record kept.
+	// Without it, no report holds any sound or picture.
+	EmbedMedia bool
 	// Rules says how the calls were judged. A JSON report records it, and a Diff heeds it.
 	Rules rules.Options
 	// FailOnWarning has a warning fail a JUnit test case, as an error does.
@@ -68,15 +71,22 @@ type Report struct {
 	format format
 	rules  rules.Options
 	stray  []model.Finding
+	embeds bool
 	// redactor is nil unless Options.Redact is set.
 	redactor *redact.Redactor
 }
 
-// NewReport starts a report. It fails only for an unknown format.
+// NewReport starts a report. It fails only for an unknown format, and for options that do not go with EmbedMedia.
 func NewReport(w io.Writer, opts Options) (*Report, error) {
+	switch {
+	case opts.EmbedMedia && opts.Redact:
+		return nil, errors.New("--embed-media cannot go with --redact: voices and faces cannot be redacted")
+	case opts.EmbedMedia && opts.Format != "html":
+		return nil, errors.New("--embed-media needs --format html")
+	}
 	for _, f := range formats {
 		if f.name == opts.Format || opts.Format == "" {
-			return &Report{format: f.start(w, opts), rules: opts.Rules, redactor: redactorIf(opts.Redact)}, nil
+			return &Report{format: f.start(w, opts), rules: opts.Rules, embeds: opts.EmbedMedia, redactor: redactorIf(opts.Redact)}, nil
 		}
 	}
 	return nil, fmt.Errorf("unknown format %q: use %s", opts.Format, strings.Join(ReportFormats(), ", "))
@@ -93,6 +103,9 @@ func (r *Report) Add(t *timeline.Timeline, verdict rules.Verdict) error {
 
 func (r *Report) build(t *timeline.Timeline, verdict rules.Verdict, depth model.Depth) *model.Call {
 	call := model.Build(t, verdict, depth)
+	if r.embeds {
+		model.Embed(call, t)
+	}
 	if r.redactor != nil {
 		r.redactor.Learn(t.Call)
 		r.redactor.Call(call)

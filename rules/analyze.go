@@ -28,6 +28,8 @@ type AnalyzeOptions struct {
 	Each func(Judged) error
 	// Live has Each get an ended call of a pipe within seconds, and again if more of it arrives.
 	Live bool
+	// Record, if set, says of each stream that can be decrypted whether to keep its sound or picture in memory.
+	Record func(*correlate.Call, *correlate.Stream) bool
 	// Opened, if set, sees the trace before it is read. What it returns, unless nil, sees each event with its call or nil.
 	Opened func(*decode.Trace) (observe func(*decode.Event, *correlate.Call), err error)
 	// Read, if set, has the trace after a reading that went well, and before it is closed.
@@ -113,7 +115,7 @@ func (opts *AnalyzeOptions) analyze(ctx context.Context, paths []string, selecte
 
 // judge reads the trace into a, and reports whether a call was selected.
 func (opts *AnalyzeOptions) judge(trace *decode.Trace, selected func(*correlate.Call) bool, a *Analysis) (matched bool, err error) {
-	linking := correlate.Options{Live: opts.Live && opts.Each != nil && trace.Live()}
+	linking := correlate.Options{Live: opts.Live && opts.Each != nil && trace.Live(), Record: opts.Record}
 	if opts.Opened != nil {
 		if linking.Observe, err = opts.Opened(trace); err != nil {
 			return false, err

@@ -25,7 +25,7 @@ func (p *pass) hints() []string {
 		hints = append(hints, fmt.Sprintf("If the peer hears choppy audio: the data channel is reliable and ordered, and sent %d chunks again. "+
 			"Open it unordered, with no retransmissions.", path.Flow.Resent))
 	}
-	if p.peerNeedsOpus() {
+	if p.peerNeedsOpus() && !p.sentCodecShows() {
 		hints = append(hints, "If audio is noise or silent: this client announced MLow, but the peer or the server chose plain Opus, so it must fall back to that.")
 	}
 	return hints

@@ -126,7 +126,7 @@ func mediaAuthFailed(p *pass) {
 		p.judgeLoggedTags(media)
 		return
 	case checked == [2]bool{} && !media.HasKey:
-		p.skip("the key log has no WA_CALL_KEY for the call")
+		p.skip(timeline.NoCallKey)
 	case !keyIsRight && checked == [2]bool{true, true}:
 		p.skip("the logged WA_CALL_KEY verifies no packet in either direction, so it is probably not this call's key")
 		return

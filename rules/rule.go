@@ -102,7 +102,8 @@ func (r Rule) StrictSeverity() string {
 }
 
 var catalogue = slices.Concat(ackRules, receiptRules, shapeRules, identityRules, answerRules, declineRules,
-	callingRules, deliveryRules, endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules)
+	callingRules, deliveryRules, endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules,
+	soundRules, pictureRules, receptionRules, pacingRules)
 
 // All returns every rule, grouped by subject.
 func All() []Rule { return slices.Clone(catalogue) }

@@ -143,7 +143,7 @@ func oneWayMedia(p *pass) {
 		}
 		if dir == decode.Received {
 			found.fault, found.label, found.help = Unclear, "RTP goes out, and none comes back", p.inboundAdvice()
-			found.message = fmt.Sprintf("this client hears nothing: it sent %s and received %s%s", timeline.Count(other.Count, "media packet"), got, p.relayStillAnswers(v.from))
+			found.message = fmt.Sprintf("this client hears nothing: it sent %s and received %s%s", timeline.Count(other.Count, "media packet"), got, p.stillWorks(v.from))
 			found.clause = "no media came in"
 		} else {
 			found.fault, found.label, found.help = Client, "RTP comes in, and none goes out", "Check that the audio source is started and that the sender has its keys."
@@ -184,7 +184,11 @@ func videoNeverStarts(p *pass) {
 	})
 }
 
-func (p *pass) relayStillAnswers(since time.Time) string {
+// stillWorks names what shows that the path was up while no media came in.
+func (p *pass) stillWorks(since time.Time) string {
+	if p.peerHearsUs(since) {
+		return ", while the peer kept reporting that it gets this client's audio"
+	}
 	path := p.carrier()
 	if path.Pings[decode.Received].Last.Time.Sub(since) < settling {
 		return ""
@@ -196,6 +200,9 @@ func (p *pass) relayStillAnswers(since time.Time) string {
 func (p *pass) inboundAdvice() string {
 	path := p.carrier()
 	var advice []string
+	if p.peerHearsUs(latest(p.call.Media.RTP[decode.Received].Last.Time, p.view().from)) {
+		return "The relay forwards both ways, so look at the peer's sender: its microphone, its mute, and the SSRC that it sends with."
+	}
 	if unbound := p.unboundRelay(); unbound.relay != nil {
 		return unbound.help
 	}
@@ -284,7 +291,7 @@ func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaVie
 		if flow.Count <= commonBurst {
 			found.clause = fmt.Sprintf("inbound media stopped after %d packets", flow.Count)
 		}
-		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s", found.clause, p.When(flow.Last), rest, p.relayStillAnswers(flow.Last.Time))
+		found.message = fmt.Sprintf("%s %s, and the call went on for %s%s", found.clause, p.When(flow.Last), rest, p.stillWorks(flow.Last.Time))
 	}
 	// Without stanzas a mute cannot be seen, but a muted sender still sends its reports.
 	if p.End == nil && p.call.SignallingEnd.Before(flow.Last.Time.Add(crossing)) &&

@@ -113,6 +113,10 @@ func TestDiagnosisNamesTheMistake(t *testing.T) {
 		"wrong-relay-port":         "port 3480",
 		"relay-silent-dtls":        "DTLS hello",
 		"consent-unanswered":       "consent checks",
+		"peer-sends-only-reports":  "the peer kept reporting that it gets this client's audio",
+		"wrong-iv":                 "salt in bytes 2 to 15",
+		"codec-mlow-to-opus-peer":  "sends MLow where the call agreed on Opus",
+		"timestamp-48k":            "last 60 ms as MLow, but their timestamp steps by 2880",
 		"no-rtcp-no-video":         "no RTCP",
 		"rtp-before-ping":          "Send a ping before the first RTP",
 		"binding-requests-one-way": "without binding requests",
@@ -129,10 +133,10 @@ func TestDiagnosisNamesTheMistake(t *testing.T) {
 
 func TestHintsCoverWhatLeavesTheWireHealthy(t *testing.T) {
 	for name, want := range map[string]string{
-		"multi-device":            "receive keys come from",
-		"reliable-channel":        "reliable and ordered",
-		"codec-mlow-to-opus-peer": "plain Opus",
-		"outgoing":                "",
+		"multi-device":     "receive keys come from",
+		"reliable-channel": "reliable and ordered",
+		"video":            "",
+		"outgoing":         "",
 	} {
 		calls, _ := analyzeInputs(t, recordNamed(t, name, 1).Pcapng())
 		if hints := strings.Join(calls[0].Hints, " "); !strings.Contains(hints, want) || want == "" && hints != "" {
@@ -197,6 +201,9 @@ func TestEveryPacketRuleIsTrippedAndNearlyMissed(t *testing.T) {
 		"relay-no-response": "one-relay-dead", "relay-refused": "one-relay-dead", "relay-not-bound": "one-way-udp",
 		"no-media": "cancelled", "one-way-media": "mute-peer-to-end", "media-stalled": "long-silence", "media-loss": "light-loss",
 		"stun-integrity": "binding-requests", "media-auth-failed": "sequence-wrap", "ssrc-mismatch": "group",
+		"payload-garbled": "plain-opus", "audio-wrong-codec": "plain-opus", "audio-timestamp-step": "long-silence", "audio-silent": "mute-client-filler",
+		"video-no-keyframe": "video-upgrade", "video-no-parameter-sets": "video", "keyframe-request-ignored": "keyframes-rejected",
+		"keyframe-request-repeated": "keyframe-request-ignored", "peer-reports-loss": "light-loss", "media-pacing": "mute-client", "media-bursts": "too-fast",
 	} {
 		trips := slices.ContainsFunc(scenario.All(), func(s scenario.Scenario) bool { return slices.Contains(s.Calls[0].Must, rule) })
 		calls, _ := analyzeInputs(t, recordNamed(t, nearMiss, 1).Pcapng())

@@ -98,6 +98,10 @@ type RunFinding = compare.Finding
 //		Reconstructed bool
 //		// Reordered counts the packets that came late.
 //		Reordered int
+//		// Kind is "audio", "video" or another. Codec, Frame, Width and Height are zero where the payloads were not read.
+//		Kind, Codec   string
+//		Frame         time.Duration
+//		Width, Height int
 //	}
 type RunStream = compare.Stream
 

@@ -38,6 +38,8 @@ const (
 	// STUNDetail is the types and bytes of STUN messages, and SentHeaders the headers of sent RTP. Logs may lack them.
 	STUNDetail  Evidence = "stun_detail"
 	SentHeaders Evidence = "sent_headers"
+	// Payloads are the audio and video inside RTP, which the call key opens.
+	Payloads Evidence = "payloads"
 )
 
 // A BlindSpot is something that a source could not have shown, so that its absence proves nothing.

@@ -24,7 +24,7 @@ func (t *Timeline) packetSteps() []Step {
 		}
 	}
 	for _, stream := range media.Streams {
-		steps = append(steps, t.streamStep(stream))
+		steps = append(append(steps, t.streamStep(stream)), t.requestSteps(stream)...)
 	}
 	for dir := range media.RTP {
 		steps = append(steps, t.flowSteps(decode.Direction(dir))...)

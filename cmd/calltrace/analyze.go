@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/calltrace/calltrace/cmd/calltrace/internal/progress"
+	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
 	"github.com/calltrace/calltrace/rules"
@@ -56,6 +57,7 @@ Exit status: 0 done; 1 a finding at or above --fail-on; 2 bad usage or an unread
 	flags := cmd.Flags()
 	flags.BoolVarP(&f.report.Verbose, "verbose", "v", false, "unfold the timeline and show stanzas as XML")
 	flags.BoolVar(&f.report.Redact, "redact", false, redactUsage)
+	flags.BoolVar(&f.report.EmbedMedia, "embed-media", false, "put the calls' sound and pictures into an HTML report, with players")
 	flags.BoolVar(&f.each, "each", false, "treat each file as its own trace, on all cores; folders are walked")
 	flags.StringVar(&f.call, "call", "", "report only the call whose call-id starts with `ID`, or whose number is '#2'")
 	flags.StringVar(&f.failOn, "fail-on", "", "exit 1 on a finding of `SEVERITY` or worse: error or warning")
@@ -97,6 +99,9 @@ func (f *analyzeFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if a.input, err = f.input.options(cmd); err != nil {
 		return err
 	}
+	if f.each && a.report.EmbedMedia {
+		return errors.New("--embed-media cannot go with --each")
+	}
 	if f.each {
 		return a.eachTrace(cmd.Context(), paths)
 	}
@@ -119,6 +124,9 @@ func (a *analysis) judge(ctx context.Context, paths []string, opts rules.Analyze
 	var result judged
 	failing := map[int]bool{}
 	opts.Options, opts.Call = a.rules, a.call
+	if a.report.EmbedMedia {
+		opts.Record = func(*correlate.Call, *correlate.Stream) bool { return true }
+	}
 	opts.Each = func(call rules.Judged) error {
 		if !call.Call.Stray {
 			result.calls++

@@ -42,6 +42,8 @@ type Packet struct {
 	Forwarding int
 	// Check is the verdict on the packet's tag or integrity, when the source already knows it.
 	Check Check
+	// Content is what an RTP or RTCP packet holds, or nil while it has not been decrypted.
+	Content *Content
 
 	STUN STUNHeader
 	RTP  RTPHeader
@@ -84,6 +86,8 @@ const (
 	StuckRollover   Mistake = "stuck-rollover"
 	DecodedRelayKey Mistake = "decoded-relay-key"
 	OtherCall       Mistake = "other-call"
+	ShiftedSalt     Mistake = "shifted-salt"
+	NotEncrypted    Mistake = "not-encrypted"
 )
 
 // The STUN message types of WhatsApp's dialect.

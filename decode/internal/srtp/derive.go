@@ -1,5 +1,4 @@
-// Package srtp derives a call's SSRCs and authentication keys, and verifies SRTP and SRTCP tags.
-// It never decrypts media.
+// Package srtp derives a call's SSRCs and keys, verifies the tags of SRTP and SRTCP, and decrypts both, and SFrame.
 package srtp
 
 import (
@@ -19,8 +18,12 @@ const (
 	masterSize     = masterKeySize + masterSaltSize
 
 	// The labels of RFC 3711, section 4.3.
-	rtpAuthLabel  = 1
-	rtcpAuthLabel = 4
+	rtpCipherLabel  = 0
+	rtpAuthLabel    = 1
+	rtcpCipherLabel = 3
+	rtcpAuthLabel   = 4
+	// saltAfterCipher leads from the label of a cipher key to that of its salt.
+	saltAfterCipher = 2
 )
 
 // SSRC returns the SSRC of one of a participant's streams: slot 0 is audio and slot 2 video.
@@ -32,7 +35,9 @@ func SSRC(callID, participantID string, slot int) uint32 {
 
 // NewKeys returns the end-to-end keys of everything that the participant sends.
 func NewKeys(callKey []byte, participantID string) *Keys {
-	return fromMaster(derive(callKey, nil, participantID, masterSize))
+	keys := fromMaster(derive(callKey, nil, participantID, masterSize))
+	keys.callKey = callKey
+	return keys
 }
 
 // NewWarpKeys returns the keys of a client that makes the known mistake of tagging RTP with the
@@ -67,7 +72,9 @@ func HopKeys(hbhKey []byte) []*Keys {
 }
 
 func fromMaster(master []byte) *Keys {
-	return newKeys(sessionKey(master, rtpAuthLabel, sha1.Size), sessionKey(master, rtcpAuthLabel, sha1.Size))
+	keys := newKeys(sessionKey(master, rtpAuthLabel, sha1.Size), sessionKey(master, rtcpAuthLabel, sha1.Size))
+	keys.master = master
+	return keys
 }
 
 // derive is HKDF-SHA256.

@@ -18,6 +18,9 @@ const (
 type Keys struct {
 	rtp, rtcp hash.Hash
 	scratch   [sha1.Size]byte
+	// callKey is nil for keys that cannot be a sender's right ones. The ciphers are derived on first use.
+	callKey, master       []byte
+	rtpCipher, rtcpCipher *Cipher
 }
 
 func newKeys(rtpKey, rtcpKey []byte) *Keys {

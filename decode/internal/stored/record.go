@@ -137,6 +137,8 @@ type packet struct {
 	Silence     bool   `json:"silence,omitzero"`
 	NoSequence  bool   `json:"no_sequence,omitzero"`
 
+	Content *content `json:"content,omitzero"`
+
 	Step string `json:"step,omitzero"`
 
 	Message     uint16         `json:"message,omitzero"`

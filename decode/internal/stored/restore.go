@@ -111,6 +111,7 @@ func (s *source) restorePacket(r *record) error {
 	p.Size, p.Forwarding = max(0, r.Size), r.Forwarding
 	result, _ := named(resultNames, r.Check)
 	p.Check = event.Check{Result: result, Mistake: r.Mistake, Identity: r.Identity}
+	p.Content = r.Content.restore()
 	switch s.event.Kind {
 	case event.RTP:
 		p.RTP = event.RTPHeader{

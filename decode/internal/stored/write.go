@@ -166,6 +166,7 @@ func (w *Writer) node(n *event.Node) Node {
 
 func (w *Writer) packet(kind event.Kind, p *event.Packet) packet {
 	kept := packet{Size: p.Size, Forwarding: p.Forwarding, Check: resultNames[p.Check.Result], Mistake: p.Check.Mistake}
+	kept.Content = keepContent(p.Content, w.mask)
 	if kept.Mistake != "" {
 		kept.Identity = w.mask.Text(p.Check.Identity)
 	}

@@ -1,5 +1,5 @@
-// Package extract writes one call of a trace to a file of its own: a capture with its keys, or
-// decoded events with no secret.
+// Package extract writes one call of a trace to a file of its own: a capture with its keys,
+// decoded events with no secret, or the sound or picture of one stream.
 package extract
 
 import (
@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -29,6 +30,8 @@ type Options struct {
 	Call string
 	// Redact replaces identities with stand-ins, which only a .jsonl can hold.
 	Redact bool
+	// Stream is the SSRC of the stream to write as a .wav, .mp4 or .mlow, or a name such as "sent-audio".
+	Stream string
 }
 
 // A Result says what was written.
@@ -88,7 +91,14 @@ func (j *job) damage() (lines []string) {
 
 func (j *job) run(ctx context.Context, output string) error {
 	write := j.writeEvents
-	switch extension := strings.ToLower(filepath.Ext(output)); {
+	extension := strings.ToLower(filepath.Ext(output))
+	switch forStream := slices.Contains(slices.Collect(maps.Values(playable)), extension); {
+	case forStream && j.Redact:
+		return errors.New("sound and pictures cannot be redacted; leave out --redact, or write a .jsonl")
+	case forStream:
+		write = func(ctx context.Context, output string) error { return j.writeStream(ctx, output, extension) }
+	case j.Stream != "":
+		return fmt.Errorf("%s: with --stream, the name of the output must end in .wav (Opus), .mp4 (H.264) or .mlow (MLow)", output)
 	case extension == ".pcapng" && j.Redact:
 		return errors.New("a .pcapng cannot be redacted: identities are inside its encrypted packets, and its keys and SSRCs are derived from them; write a .jsonl instead")
 	case extension == ".pcapng":
@@ -100,6 +110,7 @@ func (j *job) run(ctx context.Context, output string) error {
 		return errors.New("extract reads its inputs more than once, so it cannot read standard input or a pipe; save that to a file first")
 	}
 	kept := map[int]rules.Judged{}
+	var owners []string
 	opts := rules.AnalyzeOptions{
 		Input: j.Input,
 		Opened: func(trace *decode.Trace) (func(*decode.Event, *correlate.Call), error) {
@@ -109,12 +120,19 @@ func (j *job) run(ctx context.Context, output string) error {
 			return nil, nil
 		},
 		Each: func(call rules.Judged) error {
+			if j.hasSSRC(call.Call) {
+				owners = append(owners, call.Call.ID)
+			}
 			if len(kept) < maxKept {
 				kept[call.Call.Order] = call
 			}
 			return nil
 		},
 		Read: func(_ *decode.Trace, listing rules.Listing) error {
+			// An SSRC comes from the call-id, and so names the call too.
+			if owners = slices.Compact(owners); j.Call == "" && len(owners) == 1 {
+				j.Call = owners[0]
+			}
 			if err := j.choose(ctx, listing, kept); err != nil {
 				return err
 			}

@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/render/internal/model"
 )
 
@@ -27,6 +28,10 @@ func TestBrowser(t *testing.T) {
 		t.Run(test.name, func(t *testing.T) { test.run(openTab(browser, t, report)) })
 	}
 	t.Run("diff", func(t *testing.T) { useDiff(openTab(browser, t, pageOf(t, lostStepDiff(t, 2)))) })
+	t.Run("players", func(t *testing.T) {
+		all := correlate.Options{Record: func(*correlate.Call, *correlate.Stream) bool { return true }}
+		play(openTab(browser, t, reportOf(t, &model.Report{}, analyzeWith(t, all, "../../../samples/video.pcapng"))))
+	})
 	t.Run("hostile log", func(t *testing.T) { showHostileLog(browser, t) })
 	for name, content := range poisonedPages(t) {
 		t.Run("hostile "+name, func(t *testing.T) { showPoisoned(openTab(browser, t, content)) })
@@ -40,6 +45,25 @@ func TestBrowser(t *testing.T) {
 		p.wantCount(".filter", 0)
 		p.wantText("#call-2 .panel", `<offer call-creator=`)
 	})
+}
+
+func play(p *tab) {
+	p.wantCount(".speech:has(rect)", 2)
+	p.wantCount(".key-frames", 2)
+	p.wantCount("audio", 2)
+	p.wantCount("video", 2)
+	// A browser plays only after a gesture.
+	p.click("h2", "")
+	kinds := []string{"audio"}
+	if p.eval(`document.querySelector("video").canPlayType('video/mp4; codecs="avc1.42E01E"')`) != "" {
+		kinds = append(kinds, "video")
+	}
+	for _, kind := range kinds {
+		p.eval(`(window.player = document.querySelector("` + kind + `")).play()`)
+		p.waitUntil("player.currentTime > 0.2 || player.error != null")
+		p.want("player.error", "null")
+		p.want("Math.round(player.duration)", "3")
+	}
 }
 
 func useList(p *tab) {

@@ -14,6 +14,8 @@ type callView struct {
 	Panels          []panel
 	Plots           *plots
 	Relays, Streams table
+	Contents        table
+	Players         []player
 	Skipped         []skipped
 }
 
@@ -30,6 +32,8 @@ func callViewOf(call *model.Call) *callView {
 		Call: call, Findings: findings(call.Findings, call.Diagnosis), Ladder: ladderOf(call), Plots: plotsOf(call),
 		Relays: tableOf(call, call.Relays, relayFields), Streams: tableOf(call, call.Streams, streamFields),
 	}
+	read := slices.DeleteFunc(slices.Clone(call.Streams), func(s model.Stream) bool { return s.Decrypted == 0 && s.Peer == nil })
+	view.Contents, view.Players = tableOf(call, read, contentFields), playersOf(call)
 	view.Panels = panels(call, view.Plots)
 	reasons, rules := call.SkippedByReason()
 	for _, reason := range reasons {

@@ -82,6 +82,14 @@ func streamFields(call *model.Call, s model.Stream) []field {
 	}
 }
 
+func contentFields(_ *model.Call, s model.Stream) []field {
+	return []field{
+		{Name: "Stream", Value: s.Direction + " " + s.Kind},
+		{Name: "Holds", Value: s.Holds(), Bad: s.Garbled},
+		{Name: "The peer reports", Value: s.PeerSays()},
+	}
+}
+
 // sender names a stream's participant as the ladder does.
 func sender(call *model.Call, s model.Stream) string {
 	if i := slices.IndexFunc(call.Lanes, func(l model.Lane) bool { return l.JID == s.Participant }); i >= 0 && s.Participant != "" {

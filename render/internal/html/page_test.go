@@ -27,12 +27,19 @@ func check(t testing.TB, err error) {
 // analyze returns the only call of a trace.
 func analyze(t testing.TB, paths ...string) *model.Call {
 	t.Helper()
+	return analyzeWith(t, correlate.Options{}, paths...)
+}
+
+// analyzeWith embeds whatever the options record.
+func analyzeWith(t testing.TB, opts correlate.Options, paths ...string) *model.Call {
+	t.Helper()
 	trace := decode.Open(t.Context(), paths, decode.Options{})
 	defer trace.Close()
 	var calls []*model.Call
-	for call := range correlate.Calls(trace, correlate.Options{}) {
+	for call := range correlate.Calls(trace, opts) {
 		if line := timeline.Build(call); !call.Stray {
 			calls = append(calls, model.Build(line, rules.Check(line, rules.Options{}), model.Full))
+			model.Embed(calls[len(calls)-1], line)
 		}
 	}
 	if len(calls) != 1 {

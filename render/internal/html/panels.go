@@ -86,7 +86,7 @@ func packetGroups(call *model.Call, event *model.Event) []fieldGroup {
 	})}}
 	for _, stream := range call.Streams {
 		if isStream(event, stream) {
-			return append(groups, fieldGroup{"Stream", filled(streamFields(call, stream))})
+			return append(groups, fieldGroup{"Stream", filled(append(streamFields(call, stream), contentFields(call, stream)[1:]...))})
 		}
 	}
 	if event.Relay != nil {

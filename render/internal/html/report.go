@@ -20,6 +20,8 @@ type Entry struct {
 	Warning string
 	// Terms is what the filter finds the call by, besides the text of its line.
 	Terms string
+	// Plays says that the call has sound or pictures embedded.
+	Plays bool
 }
 
 // EntryOf picks out a call's line of the list.
@@ -28,6 +30,7 @@ func EntryOf(call *model.Call) Entry {
 		ID: call.ID, ShortID: call.ShortID(), Kind: call.Kind(), Outcome: call.Outcome, Answer: call.Answer(),
 		Errors: model.Tally(call.Findings, "error"), Warnings: model.Tally(call.Findings, "warning"),
 	}
+	entry.Plays = slices.ContainsFunc(call.Streams, func(s model.Stream) bool { return s.Clip != nil })
 	if call.Timed {
 		entry.Start = call.Start.Format("15:04:05")
 	}
@@ -86,6 +89,9 @@ func Overview(w io.Writer, report *model.Report, entries []Entry) error {
 		title += " · " + report.Inputs[0].Path
 	}
 	view.shell = newShell(title)
+	if slices.ContainsFunc(entries, func(e Entry) bool { return e.Plays }) {
+		view.Policy += "; media-src data:"
+	}
 	var outcomes []string
 	for i, entry := range entries {
 		view.Entries = append(view.Entries, numbered{i + 1, entry})

@@ -86,7 +86,8 @@ func (p *tab) watch(event any) {
 	defer p.mu.Unlock()
 	switch e := event.(type) {
 	case *network.EventRequestWillBeSent:
-		if e.Request.URL != p.url {
+		// A player's own file and buttons are data.
+		if e.Request.URL != p.url && !strings.HasPrefix(e.Request.URL, "data:") {
 			p.troubles = append(p.troubles, "request for "+e.Request.URL)
 		}
 	case *log.EventEntryAdded:
@@ -123,6 +124,14 @@ func (p *tab) eval(expression string) string {
 	value, err := chromedp.Run(p.ctx, chromedp.Evaluate[string]("String("+expression+")"))
 	check(p.t, err)
 	return value
+}
+
+// waitUntil polls an expression until it is true.
+func (p *tab) waitUntil(expression string) {
+	p.t.Helper()
+	for p.eval(expression) != "true" {
+		time.Sleep(20 * time.Millisecond)
+	}
 }
 
 // visible is an expression for the elements that match a selector and are on show.

@@ -27,6 +27,11 @@ type track struct {
 	// Inferred is when media seems to have flowed, where packets stay encrypted.
 	Inferred *band
 	Silences []band
+	// Format names the codec. Speaks says that Speech is known, though there may be none.
+	Format           string
+	Speaks           bool
+	Speech, Requests []band
+	KeyFrames        *curve
 }
 
 // A curve is an SVG path in a box of 100 by 100, whose top stands for Top.
@@ -114,6 +119,7 @@ func (p *plots) stream(call *model.Call, s model.Stream) track {
 		}
 	}
 	t.Rate = p.curve(s, rates(s), top)
+	p.addContent(&t, call, s)
 	quiet := s.Start
 	for i, packets := range s.Series.Packets {
 		if from, to := sampleSpan(s, i); packets > 0 {

@@ -114,4 +114,11 @@ func (p *page) streams(streams []model.Stream) {
 		rows = append(rows, []string{s.Direction + " " + s.Kind, strconv.Itoa(s.Packets), lost, jitter, timeline.Span(s.LongestGap.Duration())})
 	}
 	p.table([]string{"Stream", "Packets", "Lost", "Jitter", "Longest gap"}, rows)
+	rows = nil
+	for _, s := range streams {
+		if s.Decrypted > 0 || s.Peer != nil {
+			rows = append(rows, []string{s.Direction + " " + s.Kind, s.Holds(), s.PeerSays()})
+		}
+	}
+	p.table([]string{"Stream", "Holds", "The peer reports"}, rows)
 }

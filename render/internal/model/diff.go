@@ -90,6 +90,7 @@ const (
 	ChangeFinding = "finding"
 	ChangeStep    = "step"
 	ChangeSTUN    = "stun"
+	ChangeFormat  = "format"
 	ChangeMeasure = "measure"
 )
 

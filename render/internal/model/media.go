@@ -100,5 +100,6 @@ func (b *builder) stream(source *correlate.Stream) Stream {
 			stream.Series.Jitter = append(stream.Series.Jitter, ToMillis(sample.Jitter))
 		}
 	}
+	content(&stream, source)
 	return stream
 }

@@ -269,8 +269,13 @@ type Stream struct {
 	// Reconstructed marks a stream whose headers the log does not show, so that it has no loss or jitter.
 	Reconstructed bool `json:"reconstructed,omitempty"`
 	// Merged marks one with packets that offload has hidden in others, so that its loss is not known.
-	Merged bool    `json:"merged,omitempty"`
-	Series *Series `json:"series,omitempty"`
+	Merged bool `json:"merged,omitempty"`
+	Content
+	Peer             *PeerReport `json:"peer_report,omitempty"`
+	KeyFrameRequests int         `json:"key_frame_requests,omitempty"`
+	Series           *Series     `json:"series,omitempty"`
+	// Clip is set only for a page that was asked to embed sound and pictures.
+	Clip *Clip `json:"-"`
 }
 
 // A Series is a stream's history, one value for each Period from its Start.
@@ -279,4 +284,7 @@ type Series struct {
 	Packets []int    `json:"packets"`
 	Lost    []int    `json:"lost"`
 	Jitter  []Millis `json:"jitter_ms"`
+	// Speech is there for audio of a known codec, and KeyFrames for H.264.
+	Speech    []Millis `json:"speech_ms,omitempty"`
+	KeyFrames []int    `json:"key_frames,omitempty"`
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // vocabulary names the fields of the model that hold only words of our own, which programs compare.
-var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role NotShown Findings Format Transport JoinedBy Integrity Disabled`)
+var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role NotShown Findings Format Transport JoinedBy Integrity Disabled Codec`)
 
 // Call redacts a call in place, once. It may come from model.Build or from a saved report.
 func (r *Redactor) Call(call *model.Call) {

@@ -2,6 +2,7 @@ package text
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -125,9 +126,27 @@ func (p *Page) streams(call *model.Call) {
 		p.Line()
 		p.Table("  ", []string{"STREAM", "SSRC", "FROM", "PKTS", "LOST", "DUP", "LATE", "JITTER", "KBIT/S", "MAX GAP", "TAGS"}, rows)
 	}
+	p.contents(call)
 	for _, s := range call.Streams {
 		if s.Copies > 0 {
 			p.Para(Plain, "  ", Dim, fmt.Sprintf("The %s %s also has %d copies on other paths, which are not counted above.", s.Direction, s.Kind, s.Copies))
+		}
+	}
+}
+
+// contents says what is inside each stream that was decrypted, and what the peer reports of it.
+func (p *Page) contents(call *model.Call) {
+	if slices.ContainsFunc(call.Streams, func(s model.Stream) bool { return s.Decrypted > 0 || s.Peer != nil }) {
+		p.Line()
+	}
+	for _, s := range call.Streams {
+		label := fmt.Sprintf("  %-16s", s.Direction+" "+s.Kind)
+		if holds := s.Holds(); holds != "" {
+			p.Para(Plain, label, Plain, holds)
+			label = strings.Repeat(" ", len(label))
+		}
+		if says := s.PeerSays(); says != "" {
+			p.Para(Plain, label, Plain, "the peer reports "+says)
 		}
 	}
 }

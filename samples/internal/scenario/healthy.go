@@ -74,8 +74,9 @@ func healthySignalling() []Scenario {
 
 func healthyMedia() []Scenario {
 	return []Scenario{
-		single("video", "A video call", answeredOut, func(c call) {
+		single("video", "A video call in Opus and H.264, which can be heard and seen", answeredOut, func(c call) {
 			c.Video = true
+			agreeOnOpus(c)
 			c.converse(dataChannel, 3*second)
 		}),
 		single("video-upgrade", "The peer turns an audio call into a video call", answeredIn, videoUpgrade),

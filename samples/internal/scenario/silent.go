@@ -77,8 +77,8 @@ func silentCalls() []Scenario {
 			c.Wait(10 * second)
 			c.peerHangsUp("")
 		}),
-		single("codec-mlow-to-opus-peer", "The settings and the peer's capability say plain Opus, but the client announces and sends MLow, which only a hint can cover",
-			answeredIn, func(c call) {
+		single("codec-mlow-to-opus-peer", "The settings and the peer's capability say plain Opus, but the client announces and sends MLow",
+			answeredIn.because("audio-wrong-codec"), func(c call) {
 				c.SettingsMLow, c.PeerMLow, c.Remote.Opus = false, false, true
 				c.converse(dataChannel, 5*second)
 			}),

@@ -81,6 +81,10 @@ type Stream struct {
 	Reconstructed bool
 	// Reordered counts the packets that came late.
 	Reordered int
+	// Kind is "audio", "video" or another. Codec, Frame, Width and Height are zero where the payloads were not read.
+	Kind, Codec   string
+	Frame         time.Duration
+	Width, Height int
 }
 
 // A Build is all that one side shows.
@@ -247,7 +251,7 @@ func (p *pool) compare(limits Thresholds) Pair {
 	findings, pair.Standing = p.compareFindings(shown, suspect)
 	pair.Measures, measures = p.compareMeasures(limits)
 	slices.SortStableFunc(findings, func(a, b Change) int { return cmp.Compare(rowOrLast(a), rowOrLast(b)) })
-	pair.Changes = slices.Concat(outcome, findings, steps, p.compareAllocates(), measures)
+	pair.Changes = slices.Concat(outcome, findings, steps, p.compareAllocates(), p.compareFormats(), measures)
 	for _, change := range pair.Changes {
 		pair.Verdict = worst(pair.Verdict, change.Verdict)
 	}

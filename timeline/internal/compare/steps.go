@@ -172,7 +172,7 @@ func (r *run) classify(media string) {
 
 // incidental reports whether a step comes and goes with the network, or is there only as evidence.
 func (r *run) incidental(s *step) bool {
-	return s.Kind == "mark" || s.Name == stepname.MediaResumes || s.isGap() || s.isPacket() && strings.HasSuffix(s.Name, "FEC") ||
+	return s.Kind == "mark" || s.Name == stepname.MediaResumes || s.Name == stepname.KeyFrameRequest || s.isGap() || s.isPacket() && strings.HasSuffix(s.Name, "FEC") ||
 		s.Kind == "connection" && s.index > r.lastStanza
 }
 

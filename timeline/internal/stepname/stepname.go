@@ -12,4 +12,6 @@ const (
 	Direct       = "direct"
 	Media        = "media"
 	MediaResumes = "media resumes"
+	// KeyFrameRequest is short, to fit an arrow with its count.
+	KeyFrameRequest = "PLI/FIR"
 )
