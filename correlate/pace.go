@@ -70,6 +70,9 @@ func (p point) lag() time.Duration { return p.real - p.media }
 
 func (p *Pace) add(ev *decode.Event) {
 	header := &ev.Packet.RTP
+	if clockRate(header.PayloadType) == 0 {
+		return
+	}
 	if p.period == 0 {
 		p.period, p.start, p.stamp, p.points = time.Second, ev.Time, header.Timestamp, make([]point, 0, maxPoints/4)
 	}

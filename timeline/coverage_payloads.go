@@ -9,25 +9,33 @@ import (
 
 // addPayloads adds the directions whose audio and video stay encrypted.
 func (l *spotList) addPayloads(media *correlate.Media) {
-	for _, dir := range []decode.Direction{decode.Sent, decode.Received} {
-		var flows, read, failed bool
-		for _, stream := range media.Streams {
-			if stream.Dir == dir {
-				flows, read, failed = true, read || stream.Content != nil, failed || stream.Checks.Bad.Count > 0
-			}
-		}
-		switch {
-		case !flows || read:
-		case slices.ContainsFunc(media.Paths, func(path *correlate.Path) bool { return path.Flow.Logged }):
-			l.add(Payloads, only(dir), "the "+l.source+" does not hold what is inside packets")
-		case !media.HasKey:
-			l.add(Payloads, only(dir), NoCallKey)
-		case failed:
-			l.add(Payloads, only(dir), "packets whose tags fail are not decrypted")
-		default:
-			l.add(Payloads, only(dir), "the packets are cut short or stored without their content, or no known id opens them")
+	sent, received := l.whySealed(media, decode.Sent), l.whySealed(media, decode.Received)
+	for _, reason := range []string{sent, received} {
+		if reason != "" {
+			l.add(Payloads, [2]bool{decode.Sent: reason == sent, decode.Received: reason == received}, reason)
 		}
 	}
+}
+
+// whySealed says why no stream of a direction was decrypted, or returns "" if one was or there is none.
+func (l *spotList) whySealed(media *correlate.Media, dir decode.Direction) string {
+	var flows, read, failed bool
+	for _, stream := range media.Streams {
+		if stream.Dir == dir {
+			flows, read, failed = true, read || stream.Content != nil, failed || stream.Checks.Bad.Count > 0
+		}
+	}
+	switch {
+	case !flows || read:
+		return ""
+	case slices.ContainsFunc(media.Paths, func(path *correlate.Path) bool { return path.Flow.Logged }):
+		return "the " + l.source + " does not hold the packets themselves"
+	case !media.HasKey:
+		return NoCallKey
+	case failed:
+		return "packets whose tags fail are not decrypted"
+	}
+	return "the packets are cut short or stored without their content, or no known id opens them"
 }
 
 // NoCallKey is the reason why a call's tags and payloads cannot be judged without its key.

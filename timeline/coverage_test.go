@@ -140,13 +140,14 @@ func TestABlindSpotHasItsTime(t *testing.T) {
 }
 
 func TestEachBlindSpotIsListedOnceWithItsFirstReason(t *testing.T) {
+	const noKey = "payloads [true true] capture: " + timeline.NoCallKey
 	table{
-		{"none", taken.talks(3, 4), ""},
+		{"only the call key", taken.talks(3, 4), noKey},
 		{"no capture", taken, "packets [true true] : the log holds no packets; add a capture of the call"},
 		{
 			"a format, then a filter", taken.talks(3, 4).without(1.001, 1.15, 3.05).blind(decode.NoOwnAcks),
 			"acks [true false] log: the log does not show this client's acks\n" +
-				"acks [false true] log: the log has neither this client's acks nor the server's, so it seems filtered; give the whole log",
+				"acks [false true] log: the log has neither this client's acks nor the server's, so it seems filtered; give the whole log\n" + noKey,
 		},
 	}.check(t, func(built *timeline.Timeline) string {
 		var spots []string

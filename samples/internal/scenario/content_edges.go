@@ -208,6 +208,7 @@ func deliveryEdges() []Scenario {
 		edge("12% slow", offPace, 100, every(68*ms)),
 		edge("9% slow", answeredOut, 100, every(66*ms)),
 		edge("fast for under 4 s", answeredOut, 120, every(30*ms)),
+		edge("a payload type of no known clock", answeredOut, 100, func(c call) { c.Local.Audio.PayloadType = 96 }),
 		edge("a fast peer", answeredOut, 100, func(c call) { c.Remote.Audio.Period = 30 * ms }),
 		edge("video stamped for 30 frames a second", offPace, 100, func(c call) { c.Video, c.Local.Video.Step = true, 3000 }),
 		single("a stall that stops the clock", "", answeredOut, func(c call) {

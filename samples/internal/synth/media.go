@@ -87,8 +87,9 @@ const (
 	OneKeyFrame
 	// NoKeyFrame lacks that too.
 	NoKeyFrame
-	// SetsOnce has SPS and PPS only with the first key frame, and NoSets never.
+	// SetsOnce has SPS and PPS only with the first key frame.
 	SetsOnce
+	// NoSets never has them.
 	NoSets
 )
 
