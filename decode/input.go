@@ -96,7 +96,7 @@ func (m meter) Read(buffer []byte) (int, error) {
 		return 0, err
 	}
 	n, err := m.r.Read(buffer)
-	t.done += int64(n)
+	t.done.Add(int64(n))
 	return n, err
 }
 

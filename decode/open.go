@@ -174,6 +174,9 @@ func (t *Trace) openLogs() {
 		if len(members) > 1 {
 			opts.Folder = filepath.Dir(members[0].path)
 		}
+		if len(t.inputs) == 1 && !t.live {
+			opts.AheadUntil = t.ctx
+		}
 		var fit alignment
 		if t.opts.LogOffset != nil {
 			fit.offset = *t.opts.LogOffset

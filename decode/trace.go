@@ -7,6 +7,7 @@ import (
 	"iter"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/capture"
@@ -49,7 +50,7 @@ type Trace struct {
 	archivePaths []string
 
 	live    bool
-	done    int64
+	done    atomic.Int64
 	total   int64
 	yield   func(*Event) bool
 	stopped bool
@@ -70,6 +71,9 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	t.openCaptures()
 	t.openStored()
 	t.openLogs()
+	if !t.live {
+		t.captures.ReadAhead(t.ctx)
+	}
 	if !t.live && !t.has(logKind) {
 		t.captures.KeysRead()
 	}
@@ -171,9 +175,9 @@ func (t *Trace) progress() {
 	switch {
 	case t.opts.Progress == nil:
 	case t.live:
-		t.opts.Progress(t.done, 0)
+		t.opts.Progress(t.done.Load(), 0)
 	default:
-		t.opts.Progress(t.done, t.total)
+		t.opts.Progress(t.done.Load(), t.total)
 	}
 }
 

@@ -91,8 +91,12 @@ func (r *Reader) Format() string {
 	return "pcapng"
 }
 
-// Frames returns the number of packets read so far.
-func (r *Reader) Frames() int { return r.frames }
+// TakeBuffers gives the caller the buffer that frames now lie in. When one is used up, swap must
+// return the next. A frame's Data then lasts for as long as the caller leaves its buffer alone.
+func (r *Reader) TakeBuffers(swap func(size int) []byte) (current []byte) {
+	r.in.swap = swap
+	return r.in.buffer
+}
 
 // Interfaces returns how many the current section of a pcapng file has described so far.
 func (r *Reader) Interfaces() int { return len(r.links) }

@@ -16,6 +16,8 @@ type window struct {
 	buffer     []byte
 	start, end int
 	err        error
+	// swap, if set, supplies each next buffer, and the last one is never written to again.
+	swap func(size int) []byte
 }
 
 // peek returns the next n bytes without consuming them, or fewer and the reason.
@@ -34,8 +36,11 @@ func (w *window) fill(n int) ([]byte, error) {
 	if w.start+n > len(w.buffer) {
 		// Bytes keep their place within a page, since the kernel copies faster between aligned addresses.
 		w.start %= pageSize
-		if w.start+n > len(w.buffer) || len(w.buffer) < fullBufferSize {
-			w.buffer = make([]byte, max(w.start+n, firstBufferSize, min(2*len(w.buffer), MaxBlockSize)))
+		size := max(w.start+n, firstBufferSize, min(2*len(w.buffer), fullBufferSize))
+		if w.swap != nil {
+			w.buffer = w.swap(size)
+		} else if size > len(w.buffer) {
+			w.buffer = make([]byte, max(size, min(2*len(w.buffer), MaxBlockSize)))
 		}
 		w.end = w.start + copy(w.buffer[w.start:], unread)
 	}

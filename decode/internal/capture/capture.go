@@ -3,6 +3,7 @@
 package capture
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net/netip"
@@ -28,8 +29,12 @@ type Decoder struct {
 	keys *keylog.Log
 	sink event.Sink
 
-	network network.Decoder
-	stage   *vantage.Stage
+	// ahead is set while the file is read on another goroutine, which then owns network and stage.
+	ahead      *readAhead
+	aheadUntil context.Context
+	network    *network.Decoder
+	stage      *vantage.Stage
+
 	tcp     *signalling.Decoder
 	udp     *udpflow.Tracker
 	segment signalling.Segment
@@ -47,9 +52,12 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder that emits to sink. Keys embedded in a capture are added to keys.
 func NewDecoder(keys *keylog.Log, sink event.Sink) *Decoder {
-	d := &Decoder{keys: keys, sink: sink, tcp: signalling.New(keys, sink), udp: udpflow.New(keys, sink)}
+	d := &Decoder{keys: keys, sink: sink, network: &network.Decoder{}, tcp: signalling.New(keys, sink), udp: udpflow.New(keys, sink)}
 	d.stage = vantage.New(d.receive)
-	d.stage.OnBlocked = d.noteBlocked
+	d.stage.OnBlocked = func(outside, inside vantage.Ends, from *vantage.Origin) {
+		at := event.Location{Input: d.sources[from.File].name, Frame: from.Frame}
+		d.inTurn(func() { d.noteBlocked(outside, inside, at) })
+	}
 	return d
 }
 
@@ -60,8 +68,10 @@ func (d *Decoder) Open(name string, r io.Reader) (event.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &source{decoder: d, name: name, reader: reader, number: len(d.sources), encrypted: encrypted{}}
-	reader.OnSecrets, reader.OnSkip = s.readSecrets, s.noteSkip
+	s := &source{decoder: d, name: name, number: len(d.sources), encrypted: encrypted{}}
+	s.file = &file{source: s, decoder: d, reader: reader, origin: vantage.Origin{File: s.number}}
+	reader.OnSecrets = func(keyLog []byte) { d.inTurn(func() { s.readSecrets(keyLog) }) }
+	reader.OnSkip = func(reason string) { d.inTurn(func() { s.noteSkip(reason) }) }
 	d.sources = append(d.sources, s)
 	d.embedsKeys = d.embedsKeys || reader.Format() != "pcap"
 	return s, nil
@@ -69,6 +79,10 @@ func (d *Decoder) Open(name string, r io.Reader) (event.Source, error) {
 
 // KeysRead says, once every file is open, that no other input has keys to add.
 func (d *Decoder) KeysRead() { d.tcp.KeysComplete = !d.embedsKeys }
+
+// ReadAhead lets a trace of one capture use a second core. The reader of that file must never
+// block for good, and must fail once ctx is cancelled.
+func (d *Decoder) ReadAhead(ctx context.Context) { d.aheadUntil = ctx }
 
 // ExpectRelay says that a stanza offered a relay. UDP with its address on that port, 3478 or
 // 3480 is then a call's, whatever its shape. The sink may call it.
@@ -94,8 +108,8 @@ func (d *Decoder) release() {
 	var next time.Time
 	waiting := false
 	for _, s := range d.sources {
-		if !s.ended && (!waiting || s.now.Before(next)) {
-			next, waiting = s.now, true
+		if f := s.file; !f.ended && (!waiting || f.now.Before(next)) {
+			next, waiting = f.now, true
 		}
 	}
 	if waiting {
@@ -107,6 +121,23 @@ func (d *Decoder) release() {
 
 // receive takes a packet as the client sent or received it.
 func (d *Decoder) receive(p *network.Packet, from *vantage.Origin) {
+	if d.ahead != nil {
+		d.ahead.addPacket(p, from)
+	} else {
+		d.deliver(p, from)
+	}
+}
+
+// inTurn does something once the packets received so far have been delivered.
+func (d *Decoder) inTurn(action func()) {
+	if d.ahead != nil {
+		d.ahead.add().action = action
+	} else {
+		action()
+	}
+}
+
+func (d *Decoder) deliver(p *network.Packet, from *vantage.Origin) {
 	s := d.sources[from.File]
 	at := event.Location{Input: s.name, Frame: from.Frame}
 	d.advance(from.Time)
@@ -132,9 +163,9 @@ func (d *Decoder) feedTCP(p *network.Packet, now time.Time, at event.Location) {
 	d.tcp.Segment(&d.segment)
 }
 
-func (d *Decoder) noteBlocked(outside, inside vantage.Ends, from *vantage.Origin) {
+func (d *Decoder) noteBlocked(outside, inside vantage.Ends, at event.Location) {
 	if d.blocked++; d.blocked <= maxNotes {
-		d.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: d.sources[from.File].name, Frame: from.Frame}, Text: fmt.Sprintf(
+		d.sink.Note(event.Note{Kind: event.Advice, At: at, Text: fmt.Sprintf(
 			"packets from %s reach the NAT at %s and are not seen going on to %s, so they do not count as received; check the firewall there",
 			outside.Src, outside.Dst, inside.Dst)})
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capfile"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/network"
-	"github.com/calltrace/calltrace/decode/internal/vantage"
 )
 
 // maxNotes is how many notes of one sort a file gets.
@@ -19,66 +18,48 @@ const maxNotes = 10
 type source struct {
 	decoder *Decoder
 	name    string
-	reader  *capfile.Reader
+	file    *file
 	// number counts the files of a trace from 0. The first describes the TCP of all.
-	number          int
-	ended, finished bool
+	number   int
+	finished bool
 
-	frame *capfile.Frame
-	// now is the time of the last frame that had one.
-	now    time.Time
-	origin vantage.Origin
-
+	frames                           int
 	datagrams, callDatagrams, others int
 	encrypted                        encrypted
 	notedDepth                       bool
 	unknownLinks                     []capfile.LinkType
 	skipped, keyProblems             int
-	// snapped counts the frames that the snap length cut, and snapLength is the most that is left of one.
-	snapped, snapLength int
 }
 
-func (s *source) Next() (time.Time, error) {
-	var err error
-	if s.frame, err = s.reader.Next(); err != nil {
-		s.ended = true
-	} else if !s.frame.Time.IsZero() {
-		s.now = s.frame.Time
+func (s *source) Next() (at time.Time, err error) {
+	d := s.decoder
+	if s.frames == aheadAfter && d.aheadUntil != nil && len(d.sources) == 1 {
+		startReadAhead(d.aheadUntil, s.file)
 	}
-	if s.decoder.stage.Holding() {
-		s.decoder.release()
+	if d.ahead != nil {
+		at, err = d.ahead.nextFrame(d)
+	} else if err = s.file.next(); err == nil {
+		at = s.file.now
 	}
-	if err != nil {
-		return time.Time{}, err
+	if err == nil {
+		s.frames++
 	}
-	return s.now, nil
+	return at, err
 }
 
 func (s *source) Decode() {
-	d := s.decoder
-	if kept := len(s.frame.Data); kept < s.frame.Length {
-		s.snapped, s.snapLength = s.snapped+1, max(s.snapLength, kept)
-	}
-	d.stage.Several = len(d.sources) > 1 || s.reader.Interfaces() > 1
-	s.origin.Time, s.origin.File, s.origin.Interface, s.origin.Frame = s.now, s.number, s.frame.Interface, s.frame.Number
-	s.take(d.network.Decode(s.frame))
-	for d.network.More() {
-		s.take(d.network.Next())
+	if d := s.decoder; d.ahead != nil {
+		d.ahead.play(d)
+	} else {
+		s.file.decode()
 	}
 }
 
-func (s *source) take(content network.Content) {
-	d := s.decoder
-	if content == network.UDP || content == network.TCP {
-		d.stage.Add(&d.network.Packet, &s.origin)
-		return
-	}
-	if !d.stage.Holding() {
-		d.advance(s.now)
-	}
-	switch at := (event.Location{Input: s.name, Frame: s.frame.Number}); content {
+// passOver counts a frame that holds neither UDP nor TCP.
+func (s *source) passOver(content network.Content, linkType capfile.LinkType, at event.Location) {
+	switch content {
 	case network.UnknownLink:
-		s.noteLink(at)
+		s.noteLink(linkType, at)
 	case network.TooDeep:
 		s.noteDepth(at)
 	case network.ESP:
@@ -94,11 +75,11 @@ func (s *source) Finish() {
 	if s.finished {
 		return
 	}
-	s.ended, s.finished = true, true
-	if s.snapped > 0 && !s.decoder.notedSnap {
+	s.file.ended, s.finished = true, true
+	if s.file.snapped > 0 && !s.decoder.notedSnap {
 		s.decoder.notedSnap = true
 		s.decoder.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: s.name}, Text: fmt.Sprintf(
-			"a snap length of %d bytes cut %s, which cannot be decrypted or verified; capture with -s 0", s.snapLength, event.Count(s.snapped, "frame"))})
+			"a snap length of %d bytes cut %s, which cannot be decrypted or verified; capture with -s 0", s.file.snapLength, event.Count(s.file.snapped, "frame"))})
 	}
 	if s.skipped > maxNotes {
 		s.noteDamage(fmt.Sprintf("%d more blocks are skipped", s.skipped-maxNotes))
@@ -110,7 +91,7 @@ func (s *source) Finish() {
 }
 
 func (s *source) Describe() event.Input {
-	input := event.Input{Kind: "capture", Format: s.reader.Format(), Frames: s.reader.Frames()}
+	input := event.Input{Kind: "capture", Format: s.file.reader.Format(), Frames: s.frames}
 	if s.number == 0 {
 		input.Holds = slices.Clone(s.decoder.tcp.Holds())
 	}
@@ -154,8 +135,7 @@ func (s *source) noteDepth(at event.Location) {
 	}
 }
 
-func (s *source) noteLink(at event.Location) {
-	linkType := s.frame.LinkType
+func (s *source) noteLink(linkType capfile.LinkType, at event.Location) {
 	if len(s.unknownLinks) == maxNotes || slices.Contains(s.unknownLinks, linkType) {
 		return
 	}

@@ -22,15 +22,15 @@ var logged = regexp.MustCompile(`(<|\\u003c)[a-z:]+ [a-z_-]+=|\b(DEBUG|TRACE|INF
 // HasLogLines reports whether text has lines of a client's log that are not keys.
 func HasLogLines(text []byte) bool {
 	for line := range bytes.Lines(text) {
-		if line[0] != '#' && !mayHoldKey(line) && logged.Match(line) {
+		if line[0] != '#' && !MayHoldKey(line) && logged.Match(line) {
 			return true
 		}
 	}
 	return false
 }
 
-// mayHoldKey is quick enough to be asked of every line of a log.
-func mayHoldKey(line []byte) bool {
+// MayHoldKey is quick enough to be asked of every line of a log.
+func MayHoldKey(line []byte) bool {
 	if len(line) < minKeyLine || len(line) > maxKeyLine {
 		return false
 	}
@@ -49,7 +49,7 @@ func mayHoldKey(line []byte) bool {
 // TakeLine adds the key in a line of a client's log, and reports whether there was one.
 // A stanza has none, whatever its sender wrote in it.
 func (l *Log) TakeLine(line []byte) bool {
-	if !mayHoldKey(line) || bytes.Contains(line, []byte("</")) || bytes.Contains(line, []byte(`\u003c/`)) {
+	if !MayHoldKey(line) || bytes.Contains(line, []byte("</")) || bytes.Contains(line, []byte(`\u003c/`)) {
 		return false
 	}
 	label, values := split(string(textfile.StripColour(bytes.Clone(line))))

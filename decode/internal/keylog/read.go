@@ -124,7 +124,7 @@ func (l *Log) scan(r io.Reader, c *cursor) error {
 		}
 		var problem error
 		switch {
-		case c.mixed && (size > len(line) || !mayHoldKey(line)):
+		case c.mixed && (size > len(line) || !MayHoldKey(line)):
 		case size > len(line):
 			problem = errLongLine
 		default:

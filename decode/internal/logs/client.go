@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
@@ -27,9 +26,7 @@ type client struct {
 	// block is the fenced block of its latest stanza.
 	block int
 
-	// What has been delivered.
-	conn     *event.Conn
-	received bool
+	delivered *delivered
 }
 
 // begin starts the record of a stanza. The logger's name tells the clients of one origin apart.
@@ -59,6 +56,7 @@ func (s *source) client(f *format, origin, logger []byte, line int) *client {
 	}
 	c := &client{name: cmp.Or(s.opts.Folder, s.name) + ": " + string(bytes.Join(bytes.Fields(s.key), []byte(" "))), format: f}
 	c.origin, c.logger = string(origin[:min(len(origin), maxHead)]), string(logger[:min(len(logger), maxHead)])
+	c.delivered = &delivered{client: c.name, source: f.name}
 	s.clients[string(s.key)] = c
 	return c
 }
@@ -72,37 +70,4 @@ func (c *client) blind() event.Blind {
 		blind |= event.NoClock
 	}
 	return blind
-}
-
-// deliver emits one entry.
-func (s *source) deliver(e *entry) {
-	ev := &s.event
-	at := event.Location{Input: s.name, Line: e.line}
-	if e.assumed != "" {
-		s.note(event.Assumption, 0, e.assumed)
-	}
-	switch {
-	case e.emit != nil:
-		*ev = event.Event{Time: e.time, At: at}
-		e.emit(ev)
-		return
-	case e.client == nil:
-		return
-	}
-	c := e.client
-	if e.isLogin() && c.received {
-		*ev = event.Event{Kind: event.Closed, Time: e.time, At: at, Conn: c.conn}
-		s.sink.Emit(ev)
-		c.conn = nil
-	}
-	if c.conn == nil {
-		c.conn = &event.Conn{Client: c.name, Source: c.format.name, Logged: true}
-	}
-	c.received = c.received || (e.dir == event.Received && e.kind != event.Gap)
-	c.conn.Blind, c.conn.Resolution = c.blind(), time.Second
-	if c.stamped && s.queue.fractional {
-		c.conn.Resolution = time.Millisecond
-	}
-	*ev = event.Event{Kind: e.kind, Dir: e.dir, Time: e.time, At: at, Conn: c.conn, Node: e.node, Tag: e.tag, Reason: e.reason}
-	s.sink.Emit(ev)
 }

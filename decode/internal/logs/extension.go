@@ -17,6 +17,8 @@ var extension = &format{
 	howTo:   "reload WhatsApp Web after loading the extension, so that its hooks are in place before the call",
 }
 
+const extensionSchema = "wa-voip-diag/"
+
 // maxRemembered is how many stanzas, packets, channels or page loads are kept to recognise repeats by.
 const maxRemembered = 4096
 
@@ -39,7 +41,7 @@ type stanzaKey struct {
 
 // readExtension reads a record of the schema wa-voip-diag.
 func readExtension(s *source, l *line, fields jsonscan.Members) bool {
-	if !hasPrefix(fields.Get("schema").Raw(), "wa-voip-diag/") {
+	if !hasPrefix(fields.Get("schema").Raw(), extensionSchema) {
 		return false
 	}
 	if s.browser == nil {

@@ -16,10 +16,6 @@ func (s *source) damage(line int, text string) {
 	}
 }
 
-func (s *source) note(kind event.NoteKind, line int, text string) {
-	s.sink.Note(event.Note{Kind: kind, At: event.Location{Input: s.name, Line: line}, Text: text})
-}
-
 // advise says what the log as a whole lacks.
 func (s *source) advise() {
 	if more := s.damaged - maxDamageNotes; more > 0 {

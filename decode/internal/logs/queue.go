@@ -32,7 +32,12 @@ type entry struct {
 	server stamp.Stamp
 	// unsettled holds the entry back for settleTime.
 	unsettled bool
-	time      time.Time
+
+	// The rest is set when the entry is released.
+	time       time.Time
+	to         *delivered
+	blind      event.Blind
+	resolution time.Duration
 	// assumed is the note that goes with the first entry whose date was worked out.
 	assumed string
 }
@@ -121,6 +126,12 @@ func (s *source) release() bool {
 	}
 	s.current = *e
 	q.head++
+	if c := e.client; c != nil {
+		s.current.to, s.current.blind, s.current.resolution = c.delivered, c.blind(), time.Second
+		if c.stamped && q.fractional {
+			s.current.resolution = time.Millisecond
+		}
+	}
 	if when := q.timeOf(e); !when.IsZero() {
 		s.current.time = when.Add(s.opts.Offset)
 	}

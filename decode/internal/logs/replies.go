@@ -23,7 +23,7 @@ func (s *source) await(node *event.Node) {
 
 // answersMessage recognises, without parsing it, an empty ack or receipt that cannot concern a call.
 // These are most of a busy client's stanzas.
-func (s *source) answersMessage(r record, tag, text []byte) bool {
+func (s *source) answersMessage(r record, tag, class, text []byte) bool {
 	c := r.client
 	mayReveal := c.format.reveals != nil && r.dir == event.Sent && c.revealed == 0
 	if s.stanzas < parsedInFull || r.dir == undirected || !c.stamped || mayReveal || s.queue.wantsSample(r.stamp) {
@@ -36,7 +36,7 @@ func (s *source) answersMessage(r record, tag, text []byte) bool {
 	switch text = text[:end]; string(tag) {
 	case "receipt":
 	case "ack":
-		if class := quotedAfter(text, " class="); string(class) != "receipt" {
+		if string(class) != "receipt" {
 			return len(class) > 0 && string(class) != "call"
 		}
 	default:

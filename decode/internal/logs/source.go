@@ -3,6 +3,7 @@ package logs
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -47,12 +48,19 @@ type Options struct {
 	// Await waits up to the limit for a live pipe to have data or to end, and reports whether it has.
 	// It keeps the wait for look-ahead short. It is nil for a file.
 	Await func(limit time.Duration) bool
+	// AheadUntil, if set, lets the log be read on a second core. It must then be the trace's only input, and
+	// its reader must never block for good, and must fail once AheadUntil is cancelled.
+	AheadUntil context.Context
 }
 
 // Open returns the source of a log's events. r may be a live pipe.
 // If no line is of a known format, the source's description has no Kind, and Holds says what was seen.
 func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
-	return newSource(name, r, opts, sink)
+	s := newSource(name, r, opts, sink)
+	if opts.AheadUntil != nil {
+		return &readAhead{source: s, outlet: s.outlet}
+	}
+	return s
 }
 
 func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source {
@@ -61,7 +69,7 @@ func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source 
 	}
 	opts.Group.unfinished++
 	s := &source{
-		name: name, opts: opts, sink: sink,
+		outlet: &outlet{name: name, sink: sink}, opts: opts,
 		partials: map[string]*openRecord{}, clients: map[string]*client{},
 	}
 	s.lines = lines.NewReader(r, lines.Pipe{Ready: s.ready, Await: opts.Await})
@@ -72,14 +80,15 @@ func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source 
 }
 
 type source struct {
-	name  string
+	*outlet
 	opts  Options
-	sink  event.Sink
 	lines *lines.Reader
 	err   error // why reading has stopped
 
 	// Reading.
-	line       line
+	line line
+	// untaken is true from when the line has been read until it is dispatched.
+	untaken    bool
 	members    jsonscan.Members
 	text       []byte // scratch space for unescaping
 	key        []byte // scratch space for looking up a client
@@ -108,7 +117,6 @@ type source struct {
 	// Delivering.
 	queue   queue
 	current entry
-	event   event.Event
 }
 
 type openRecord struct {
@@ -122,7 +130,10 @@ func (s *source) Next() (time.Time, error) {
 		if s.err != nil {
 			return time.Time{}, s.err
 		}
-		s.readLine()
+		if !s.untaken {
+			s.readLine()
+		}
+		s.takeLine()
 	}
 	return s.current.time, nil
 }
@@ -160,7 +171,8 @@ func (s *source) Describe() event.Input {
 	return input
 }
 
-func (s *source) readLine() {
+// readLine reports whether there was a line.
+func (s *source) readLine() bool {
 	whole, err := s.lines.Next()
 	switch {
 	case errors.Is(err, lines.ErrWaiting):
@@ -178,8 +190,20 @@ func (s *source) readLine() {
 		if s.line = split(whole); s.format == nil && s.suspected == nil {
 			s.glimpse.add(&s.line)
 		}
-		s.dispatch(&s.line)
+		s.untaken = true
 	}
+	return s.untaken
+}
+
+// takeLine dispatches the line that was read, if there is one, and returns its length.
+func (s *source) takeLine() int {
+	if !s.untaken {
+		return 0
+	}
+	s.untaken = false
+	length := len(s.line.Text)
+	s.dispatch(&s.line)
+	return length
 }
 
 func (s *source) isBinary(l *lines.Line) bool {

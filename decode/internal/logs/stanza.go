@@ -59,7 +59,14 @@ func (s *source) malformed(r record, text []byte, err error) {
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
 func (s *source) chatter(r record, text []byte) bool {
 	tag := stanzatext.Tag(text)
-	if tag == nil || 1+len(tag) == len(text) || isActionTag(string(tag)) && contains(text[:min(len(text), maxHead)], "call-id=") || event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, text) {
+	if tag == nil || 1+len(tag) == len(text) {
+		return false
+	}
+	var class []byte
+	if string(tag) == "ack" {
+		class = quotedAfter(text, " class=")
+	}
+	if event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, class, text) || isActionTag(string(tag)) && contains(text[:min(len(text), maxHead)], "call-id=") {
 		return false
 	}
 	// Replies to pings give the date of a log that begins in the middle of a connection.
@@ -68,7 +75,7 @@ func (s *source) chatter(r record, text []byte) bool {
 		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
 	}
 	e := entry{record: r, kind: event.Chatter}
-	if string(tag) == "receipt" || string(tag) == "ack" && string(quotedAfter(text, " class=")) == "receipt" {
+	if string(tag) == "receipt" || string(class) == "receipt" {
 		e.tag = "receipt"
 	}
 	s.accept(e, envelope)

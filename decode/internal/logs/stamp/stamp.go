@@ -71,6 +71,9 @@ func InHead(head []byte) Stamp {
 
 // Last returns the last time in text. In the head of a line, that is the one nearest to the message.
 func Last(text []byte) (last Stamp) {
+	if s, ok := bareClock(text); ok {
+		return s
+	}
 	for i := 0; i < len(text); i++ {
 		if !isDigit(text[i]) {
 			continue
@@ -85,6 +88,21 @@ func Last(text []byte) (last Stamp) {
 		}
 	}
 	return last
+}
+
+// bareClock reads exactly "15:04:05.000 ", which is on every line of most large logs, in a tenth of the time.
+func bareClock(text []byte) (Stamp, bool) {
+	if len(text) != len("15:04:05.000 ") || text[2] != ':' || text[5] != ':' || text[8] != '.' || text[12] != ' ' {
+		return Stamp{}, false
+	}
+	largest := byte(0)
+	digit := func(at int) time.Duration {
+		largest = max(largest, text[at]-'0')
+		return time.Duration(text[at] - '0')
+	}
+	hour, minute, second := 10*digit(0)+digit(1), 10*digit(3)+digit(4), 10*digit(6)+digit(7)
+	since := hour*time.Hour + minute*time.Minute + second*time.Second + (100*digit(9)+10*digit(10)+digit(11))*time.Millisecond
+	return Stamp{TimeOfDay, since}, largest <= 9 && hour < 24 && minute < 60 && second < 60
 }
 
 // Prefix reads the time that text begins with. The length is 0 when there is none.
