@@ -24,6 +24,9 @@ const (
 	maxSearches = 4
 )
 
+// unnamed is the ephemeral key of a line whose writer did not know the connection.
+var unnamed [32]byte
+
 // A Session is the Noise state of one connection.
 type Session struct {
 	link      *stream.Link
@@ -87,7 +90,7 @@ func (s *Session) Open(side stream.Side, frame []byte) (plain []byte, ok bool) {
 	default:
 		ok = s.findKeys(side, frame, window)
 	}
-	if !ok {
+	if ok = ok || d.key == nil && s.tryLoose(side, frame, window); !ok {
 		d.failures++
 	}
 	return s.plain, ok
@@ -115,9 +118,8 @@ func (s *Session) try(side stream.Side, key cipher.AEAD, frame []byte, first uin
 	return true
 }
 
-// tryLine tries a line's keys on the assumption that owner writes with the first.
-func (s *Session) tryLine(side stream.Side, keys *keylog.NoiseKeys, owner stream.Side, frame []byte, first uint64, count int) bool {
-	block, err := aes.NewCipher(keys.Keys[side^owner])
+func (s *Session) tryKey(side stream.Side, line *keylog.NoiseKeys, which int, frame []byte, first uint64, count int) bool {
+	block, err := aes.NewCipher(line.Keys[which])
 	if err != nil {
 		return false
 	}
@@ -125,23 +127,49 @@ func (s *Session) tryLine(side stream.Side, keys *keylog.NoiseKeys, owner stream
 	if err != nil || !s.try(side, key, frame, first, count) {
 		return false
 	}
-	s.keys, s.owner = keys, owner
-	s.link.Orient(owner)
-	s.link.UseKey(keys.Line)
+	s.link.UseKey(line.Line)
 	return true
 }
 
-// tryLines tries each line, the latest first, with its keys either way round.
-func (s *Session) tryLines(side stream.Side, lines []*keylog.NoiseKeys, frame []byte, window int) bool {
+// tryLine tries a line's keys on the assumption that owner writes with the first.
+func (s *Session) tryLine(side stream.Side, keys *keylog.NoiseKeys, owner stream.Side, frame []byte, first uint64, count int) bool {
+	if !s.tryKey(side, keys, int(side^owner), frame, first, count) {
+		return false
+	}
+	s.keys, s.owner = keys, owner
+	s.link.Orient(owner)
+	return true
+}
+
+// search tries each line, the latest first, on ever wider ranges of counters.
+func (s *Session) search(lines []*keylog.NoiseKeys, window int, try func(line *keylog.NoiseKeys, first uint64, count int) bool) bool {
 	for _, w := range stream.Windows {
 		count := min(w.Count, window-int(w.First))
 		for i := len(lines) - 1; i >= 0 && count > 0 && s.link.Budget.SpendOnKey(); i-- {
-			if s.tryLine(side, lines[i], 0, frame, w.First, count) || s.tryLine(side, lines[i], 1, frame, w.First, count) {
+			if try(lines[i], w.First, count) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// tryLines tries each line with its keys either way round.
+func (s *Session) tryLines(side stream.Side, lines []*keylog.NoiseKeys, frame []byte, window int) bool {
+	return s.search(lines, window, func(line *keylog.NoiseKeys, first uint64, count int) bool {
+		return s.tryLine(side, line, 0, frame, first, count) || s.tryLine(side, line, 1, frame, first, count)
+	})
+}
+
+// tryLoose tries the lines that name no connection. Their two keys need not be of the same one.
+func (s *Session) tryLoose(side stream.Side, frame []byte, window int) bool {
+	if !s.link.Oriented() {
+		return false
+	}
+	lines := s.link.Keys.Noise(unnamed)
+	return s.search(lines, window, func(line *keylog.NoiseKeys, first uint64, count int) bool {
+		return s.tryKey(side, line, int(s.link.Direction(side)), frame, first, count)
+	})
 }
 
 func (s *Session) findKeys(side stream.Side, frame []byte, window int) bool {
@@ -162,8 +190,8 @@ func (s *Session) findKeys(side stream.Side, frame []byte, window int) bool {
 // Lock explains why a side's frames stay closed.
 func (s *Session) Lock(side stream.Side) *stream.Lock {
 	log, ephemeral := s.link.Keys, s.ephemeral
-	known := len(log.Noise(ephemeral))
-	lock := &stream.Lock{Retry: func() bool { return len(log.Noise(ephemeral)) > known }}
+	known, loose := len(log.Noise(ephemeral)), len(log.Noise(unnamed))
+	lock := &stream.Lock{Retry: func() bool { return len(log.Noise(ephemeral)) > known || len(log.Noise(unnamed)) > loose }}
 	switch {
 	case s.keys != nil:
 		names := [2]string{"client-to-server", "server-to-client"}

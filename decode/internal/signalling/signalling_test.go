@@ -254,6 +254,13 @@ func TestLockedConnections(t *testing.T) {
 	decode(keys+line(noiseKeys[0], ephemeral), all).expect(t, "one wrong key", "s0 r? s2 s4 s6 s8 s10 .", "server-to-client key")
 	decode(keys+line(ephemeral, noiseKeys[1]), all).expect(t, "the other wrong key", "s? r? r1 r3 r5 r7 r9 r11 .", "client-to-server key")
 
+	// Lines that name no connection can each give one direction, among those of other connections.
+	zero := make([]byte, 32)
+	loose := func(a, b []byte) string { return fmt.Sprintf("WA_NOISE_KEYS %x %x %x\n", zero, a, b) }
+	decode(keys+loose(noiseKeys[0], noiseKeys[1]), all).expect(t, "a loose line", whole)
+	decode(keys+loose(noiseKeys[0], zero)+loose(zero, noiseKeys[1])+loose(ephemeral, ephemeral), all).expect(t, "loose halves", whole)
+	decode(keys+loose(ephemeral, ephemeral), all).expect(t, "another's loose line", locked, "Noise keys are missing")
+
 	for at := range all {
 		r := start("").feed(all[:at+1])
 		r.addKeys(keys + noiseLine)
