@@ -49,6 +49,8 @@ type input struct {
 	primedErr error
 	// adrift is true for a log whose clock may be seconds from the captures'.
 	adrift bool
+	// recorded is true for the log of a recording.
+	recorded bool
 	// span is set once a log has been read ahead to date another.
 	span *stamp.Span
 }

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// An Entry is the least that can be read as a trace: one file, or the files of a diagnostics folder.
+// An Entry is the least that can be read as a trace: one file, a recording, or the files of a diagnostics folder.
 type Entry struct {
 	// Path is the file or the folder, for Open.
 	Path string
@@ -21,6 +21,8 @@ type Entry struct {
 	Beside string
 
 	files []string
+	// recorded is true for a recording, which is a whole trace.
+	recorded bool
 }
 
 var (
@@ -64,8 +66,16 @@ func (l *lister) add(entry Entry) {
 }
 
 func (l *lister) addFiles(files []string, walked bool) {
+	var recordings map[string][]string
+	if walked {
+		recordings = recordingsAmong(files)
+	}
 	for _, group := range groupDiagnostics(files, func(file string) (string, bool) { return file, isDiagnostics(file) }) {
 		path := group[0]
+		if members := recordings[filepath.Dir(path)]; members != nil {
+			l.add(Entry{Path: filepath.Dir(path), recorded: true})
+			continue
+		}
 		keys := l.keysOf(filepath.Dir(path))
 		switch {
 		case len(group) > 1:
@@ -107,12 +117,12 @@ func markNeighbours(entries []Entry) {
 	for _, e := range entries {
 		if folder := filepath.Dir(e.Path); !isText(e) {
 			captures[folder+string(filepath.Separator)], captures[withoutExt(e.Path)] = e.Path, e.Path
-		} else if !e.Incidental {
+		} else if !e.Incidental && !e.recorded {
 			texts[folder]++
 		}
 	}
 	for i, e := range entries {
-		if folder := filepath.Dir(e.Path); isText(e) {
+		if folder := filepath.Dir(e.Path); isText(e) && !e.recorded {
 			if entries[i].Beside = captures[withoutExt(e.Path)]; entries[i].Beside == "" && texts[folder] <= 1 {
 				entries[i].Beside = captures[folder+string(filepath.Separator)]
 			}

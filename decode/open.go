@@ -49,6 +49,7 @@ func (t *Trace) addFile(in *input) {
 	case in.kind == archiveKind:
 		t.addArchive(in)
 	default:
+		in.markRecorded()
 		t.inputs = append(t.inputs, in)
 	}
 }
@@ -67,6 +68,9 @@ func (t *Trace) refuse(in *input, why error) {
 const maxPassedOver = 10
 
 func (t *Trace) passOver(path string, why error) {
+	if isBookkeeping(path) {
+		return
+	}
 	if t.passedOver++; t.passedOver <= maxPassedOver {
 		t.note(Note{Kind: event.Advice, At: Location{Input: path}, Text: "passed over: " + strings.TrimPrefix(cause(why), "is ")})
 	}
@@ -180,7 +184,10 @@ func (t *Trace) openLogs() {
 		var fit alignment
 		if t.opts.LogOffset != nil {
 			fit.offset = *t.opts.LogOffset
-		} else if fit = t.align(members, opts); fit.note != "" {
+		} else if !t.sharesClock(members[0]) {
+			fit = t.align(members, opts)
+		}
+		if fit.note != "" {
 			t.note(Note{Kind: event.Assumption, At: Location{Input: fit.path}, Text: fit.note})
 		}
 		opts.Offset, opts.Group = fit.offset, &logs.Group{}
@@ -198,6 +205,12 @@ func (t *Trace) openLogs() {
 func (t *Trace) judgeRecognised(in *input) {
 	described := in.source.Describe()
 	if described.Kind != "" || t.ctx.Err() != nil {
+		return
+	}
+	if in.recorded { // a client need not log
+		if t.has(captureKind) {
+			in.source = nil
+		}
 		return
 	}
 	in.source = nil

@@ -28,14 +28,16 @@ type piece struct {
 
 // Split sorts the files of a folder into separate traces, each a list of paths for Open. A capture
 // and a log are one trace if they show the same call, as are the parts of a rotated file; other
-// runs stay apart even if they overlap in time. Key logs go with the traces in their own folder, or
+// runs stay apart even if they overlap in time. A recording is a trace of its own. Key logs go with the traces in their own folder, or
 // with all if they lie elsewhere. Files that are no trace are left out. It reads each file once.
 func Split(ctx context.Context, files []string, opts Options) [][]string {
 	opts.Progress = nil
+	recordings := recordingsAmong(files)
+	files = slices.DeleteFunc(slices.Clone(files), func(file string) bool { return recordings[filepath.Dir(file)] != nil })
 	var keyLogs []string
 	captureFolders := map[string]bool{}
 	kinds := map[string]string{}
-	files = slices.DeleteFunc(slices.Clone(files), func(file string) bool {
+	files = slices.DeleteFunc(files, func(file string) bool {
 		switch kinds[file] = kindInFolder(file); kinds[file] {
 		case keysKind:
 			keyLogs = append(keyLogs, file)
@@ -75,6 +77,9 @@ func Split(ctx context.Context, files []string, opts Options) [][]string {
 	}
 	for i := range traces {
 		traces[i] = withKeys(traces[i])
+	}
+	for _, folder := range slices.Sorted(maps.Keys(recordings)) {
+		traces = append(traces, slices.DeleteFunc(recordings[folder], func(file string) bool { return !isOfRecording(file) }))
 	}
 	return traces
 }

@@ -246,7 +246,10 @@ func (t *Trace) Inputs() []Input {
 		if in.source == nil {
 			continue
 		}
-		if described := in.source.Describe(); described.Kind != "" {
+		if described := in.source.Describe(); described.Kind != "" || in.recorded {
+			if described.Kind == "" {
+				described.Kind, described.Format = logKind, "client"
+			}
 			described.Path, described.Start, described.End = in.path, in.start, in.end
 			inputs = append(inputs, described)
 		}

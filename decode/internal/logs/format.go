@@ -52,6 +52,8 @@ type line struct {
 	head []byte
 	// body is the rest.
 	body []byte
+	// arrivals is set in a recording, where Outer is when the line arrived.
+	arrivals *stamp.Arrivals
 }
 
 func split(whole *lines.Line) line {
@@ -64,10 +66,14 @@ func split(whole *lines.Line) line {
 
 // stampIn returns the time in part of the line's head, or else the one that stood before the line.
 func (l *line) stampIn(text []byte) stamp.Stamp {
-	if own := stamp.Last(text); own.Kind != stamp.None {
-		return own
+	own := stamp.Last(text)
+	switch {
+	case own.Kind == stamp.None:
+		return l.Outer
+	case l.arrivals != nil:
+		return l.arrivals.Complete(own, l.Outer)
 	}
-	return l.Outer
+	return own
 }
 
 // undirected stands in for a direction that the log does not give.

@@ -89,6 +89,7 @@ type source struct {
 	line line
 	// untaken is true from when the line has been read until it is dispatched.
 	untaken    bool
+	arrivals   stamp.Arrivals
 	members    jsonscan.Members
 	text       []byte // scratch space for unescaping
 	key        []byte // scratch space for looking up a client
@@ -187,7 +188,10 @@ func (s *source) readLine() bool {
 		if whole.TooLong {
 			s.damage(whole.Number, fmt.Sprintf("the line is longer than the limit of %d MiB; the rest of it is skipped", lines.MaxLength>>20))
 		}
-		if s.line = split(whole); s.format == nil && s.suspected == nil {
+		if s.line = split(whole); s.lines.Recorded() {
+			s.line.arrivals = &s.arrivals
+		}
+		if s.format == nil && s.suspected == nil {
 			s.glimpse.add(&s.line)
 		}
 		s.untaken = true

@@ -85,7 +85,7 @@ func (m *margin) next() (*Line, error) {
 			return line, nil
 		default:
 			m.remember(line.Text)
-			m.joined = Line{Number: line.Number, Text: append(m.joined.Text[:0], line.Text...)}
+			m.joined = Line{Number: line.Number, Outer: line.Outer, Text: append(m.joined.Text[:0], line.Text...)}
 			m.piece, m.joining = append(m.piece[:0], line.Text...), true
 		}
 	}

@@ -29,6 +29,8 @@ type splitter struct {
 
 	line  Line
 	count int
+	// recorded is true for the log of a recording.
+	recorded bool
 	// unread has the last line yielded again.
 	unread bool
 }
@@ -48,7 +50,8 @@ func (r *splitter) next() (*Line, error) {
 	if n := len(text); n > 0 && text[n-1] == '\r' {
 		text = text[:n-1]
 	}
-	r.line = Line{Number: r.count, Text: text, TooLong: r.skipping, Fence: isFence(text)}
+	when, text := r.unstamp(text)
+	r.line = Line{Number: r.count, Text: text, Outer: when, TooLong: r.skipping, Fence: isFence(text)}
 	return &r.line, nil
 }
 
