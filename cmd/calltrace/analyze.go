@@ -51,6 +51,13 @@ Exit status: 0 done; 1 a finding at or above --fail-on; 2 bad usage or an unread
 		Args: needInputs,
 		RunE: f.run,
 	}
+	f.register(cmd)
+	cmd.Flags().BoolVar(&f.each, "each", false, "treat each file as its own trace, on all cores; folders are walked")
+	return cmd
+}
+
+// register declares the flags that record has too.
+func (f *analyzeFlags) register(cmd *cobra.Command) {
 	f.input.register(cmd)
 	f.rules.register(cmd)
 	formatFlag(cmd, &f.report.Format, render.ReportFormats())
@@ -58,11 +65,9 @@ Exit status: 0 done; 1 a finding at or above --fail-on; 2 bad usage or an unread
 	flags.BoolVarP(&f.report.Verbose, "verbose", "v", false, "unfold the timeline and show stanzas as XML")
 	flags.BoolVar(&f.report.Redact, "redact", false, redactUsage)
 	flags.BoolVar(&f.report.EmbedMedia, "embed-media", false, "put the calls' sound and pictures into an HTML report, with players")
-	flags.BoolVar(&f.each, "each", false, "treat each file as its own trace, on all cores; folders are walked")
 	flags.StringVar(&f.call, "call", "", "report only the call whose call-id starts with `ID`, or whose number is '#2'")
 	flags.StringVar(&f.failOn, "fail-on", "", "exit 1 on a finding of `SEVERITY` or worse: error or warning")
 	complete(cmd, "fail-on", "error", "warning")
-	return cmd
 }
 
 func (f *analyzeFlags) threshold() (rules.Severity, error) {
@@ -86,17 +91,23 @@ type analysis struct {
 	threshold rules.Severity
 }
 
-func (f *analyzeFlags) run(cmd *cobra.Command, paths []string) (err error) {
-	a := analysis{rules: f.rules.Options, report: f.report, call: f.call}
+func (f *analyzeFlags) analysis(cmd *cobra.Command) (a analysis, err error) {
+	a = analysis{rules: f.rules.Options, report: f.report, call: f.call}
 	a.report.Colour = wantsColour()
 	if a.threshold, err = f.threshold(); err != nil {
-		return err
+		return a, err
 	}
 	a.report.Rules, a.report.FailOnWarning = a.rules, a.threshold == rules.Warning
 	if err := f.rules.validate(); err != nil {
-		return err
+		return a, err
 	}
-	if a.input, err = f.input.options(cmd); err != nil {
+	a.input, err = f.input.options(cmd)
+	return a, err
+}
+
+func (f *analyzeFlags) run(cmd *cobra.Command, paths []string) error {
+	a, err := f.analysis(cmd)
+	if err != nil {
 		return err
 	}
 	if f.each && a.report.EmbedMedia {

@@ -17,9 +17,11 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/calltrace/calltrace/cmd/calltrace/internal/record"
 	"github.com/calltrace/calltrace/render"
 )
 
@@ -36,22 +38,31 @@ func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 func main() { os.Exit(run()) }
 
 func run() int {
-	// The first interrupt ends the input, so that open calls are reported. A second one kills.
-	ctx, restore := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, restore := untilInterrupt(context.Background())
 	defer restore()
-	context.AfterFunc(ctx, restore)
-	// With the signal ignored, a closed pipe is an error that can be recognised.
-	signal.Ignore(syscall.SIGPIPE)
+	// With the signal caught, a closed pipe is an error that can be recognised. Were it ignored, a recorded client would inherit that.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 	root := newRoot()
 	root.SetContext(ctx)
-	cmd, err := root.ExecuteC()
+	return int(statusOf(root.ExecuteC()))
+}
+
+// untilInterrupt has the first interrupt end the input, so that open calls are reported. A second one kills.
+func untilInterrupt(parent context.Context) (ctx context.Context, restore func()) {
+	ctx, restore = signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, func() { time.AfterFunc(record.Echo, restore) })
+	return ctx, restore
+}
+
+// statusOf says what went wrong in a command, unless that has been said.
+func statusOf(cmd *cobra.Command, err error) exitStatus {
 	var status exitStatus
 	switch {
 	case err == nil, isClosedPipe(err):
 		return 0
 	case errors.As(err, &status):
-		return int(status)
+		return status
 	}
 	if redacted, _ := cmd.Flags().GetBool("redact"); redacted {
 		err = render.RedactError(err)
@@ -61,7 +72,7 @@ func run() int {
 			complain(line)
 		}
 	}
-	return int(exitTrouble)
+	return exitTrouble
 }
 
 // isClosedPipe reports whether the reader of the output has gone, as head does when it has enough.
@@ -87,6 +98,7 @@ func newRoot() *cobra.Command {
 		Use:   "calltrace",
 		Short: "Find out why a WhatsApp call failed, from a packet capture or a client's log",
 		Example: `  calltrace analyze capture.pcap client.log
+  calltrace record -- npm start
   calltrace analyze --each captures/
   tcpdump -U -w - | calltrace analyze - --keylog keys.log
   calltrace diff samples/builds/v1 samples/builds/v2
@@ -106,7 +118,9 @@ func newRoot() *cobra.Command {
 		newDiff(),
 		newDissect(),
 		newExtract(),
+		newRecord(),
 		newRules(),
+		newToolexec(),
 	)
 	root.SetVersionTemplate("calltrace {{.Version}}\n")
 	// Declared here so that it has no -v, which means --verbose to the commands.

@@ -16,6 +16,8 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"calltrace": main})
 }
 
+var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut, "pack": pack, "join": join, "replace": replace}
+
 // TestScripts runs each user story in testdata/script. A script sees the repository's samples in
 // samples/ and testdata/traces in traces/, and has the commands of commands_test.go.
 func TestScripts(t *testing.T) {
@@ -28,6 +30,6 @@ func TestScripts(t *testing.T) {
 				os.CopyFS(filepath.Join(env.WorkDir, "samples"), os.DirFS(filepath.Join("..", "..", "samples"))),
 				os.CopyFS(filepath.Join(env.WorkDir, "traces"), os.DirFS(filepath.Join("testdata", "traces"))))
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "cut": cut, "pack": pack, "join": join, "replace": replace},
+		Cmds: scriptCommands,
 	})
 }
