@@ -1,10 +1,24 @@
 // The list of calls: filtering it, opening a call, and keeping the address in step.
 
+/**
+ * part returns an element that every page with a list of calls has.
+ * @param {string} selector
+ */
+function part(selector) {
+  return /** @type {HTMLInputElement} */ (document.querySelector(selector));
+}
+
+/** @typedef {"pushState" | "replaceState"} HistoryMethod */
+
 class CallList {
   constructor() {
-    this.sections = [...document.querySelectorAll(".call")];
-    this.links = [...document.querySelectorAll("#calls a")];
+    this.sections = /** @type {HTMLElement[]} */ ([...document.querySelectorAll(".call")]);
+    this.links = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("#calls a")]);
+    /** @type {Map<HTMLElement, Ladder>} */
     this.ladders = new Map();
+    this.text = part("#filter-text");
+    /** @type {string[] | undefined} */
+    this.terms = undefined;
     this.current = -1;
     const list = document.getElementById("calls");
     if (list) this.listen(list);
@@ -13,11 +27,11 @@ class CallList {
     this.follow();
   }
 
+  /** @param {HTMLElement} list */
   listen(list) {
     list.addEventListener("click", (event) => this.click(event));
     list.addEventListener("keydown", (event) => this.key(event));
-    this.text = document.getElementById("filter-text");
-    document.querySelector(".filter").addEventListener("input", () => this.filter());
+    part(".filter").addEventListener("input", () => this.filter());
     this.text.addEventListener("keydown", (event) => {
       if (event.key !== "ArrowDown" && event.key !== "Enter") return;
       event.preventDefault();
@@ -37,38 +51,42 @@ class CallList {
 
   // worst is the call to open first.
   worst() {
-    const first = (name) => this.links.findIndex((link) => link.classList.contains(name));
+    const first = (/** @type {string} */ name) => this.links.findIndex((link) => link.classList.contains(name));
     return [first("error"), first("warning")].find((index) => index >= 0) ?? 0;
   }
 
   filter() {
     const words = this.text.value.toLowerCase().split(/\s+/);
-    const outcome = document.getElementById("filter-outcome").value;
-    const problems = document.getElementById("filter-problems").checked;
-    this.terms ??= this.links.map((link) => `${link.textContent} ${link.dataset.terms}`.toLowerCase());
+    const outcome = part("#filter-outcome").value;
+    const problems = part("#filter-problems").checked;
+    const terms = (this.terms ??= this.links.map((link) => `${link.textContent} ${link.dataset.terms}`.toLowerCase()));
     this.links.forEach((link, i) => {
       link.hidden =
         (outcome !== "" && link.dataset.outcome !== outcome) ||
         (problems && !link.matches(".error, .warning")) ||
-        !words.every((word) => this.terms[i].includes(word));
+        !words.every((word) => terms[i].includes(word));
     });
     const shown = this.shown();
-    document.getElementById("calls").classList.toggle("empty", shown.length === 0);
-    document.getElementById("filter-count").value = `${shown.length} of ${this.links.length} shown`;
+    part("#calls").classList.toggle("empty", shown.length === 0);
+    part("#filter-count").value = `${shown.length} of ${this.links.length} shown`;
     tabTo(this.links, shown.includes(this.links[this.current]) ? this.links[this.current] : shown[0]);
   }
 
-  // open shows a call, drawing it if this is the first time, and returns its ladder.
+  /**
+   * open shows a call, drawing it if this is the first time, and returns its ladder.
+   * @param {number} index
+   */
   open(index) {
     const section = this.sections[index];
     this.sections[this.current]?.classList.remove("open");
     this.links[this.current]?.removeAttribute("aria-current");
     this.current = index;
-    if (!this.ladders.has(section)) {
+    let ladder = this.ladders.get(section);
+    if (!ladder) {
       // This is the markup that calltrace wrote and escaped, which the browser has kept as text.
-      section.innerHTML = section.querySelector("noscript").textContent;
-      const note = (step) => this.address("replaceState", step);
-      this.ladders.set(section, new Ladder(section, note));
+      section.innerHTML = section.querySelector("noscript")?.textContent ?? "";
+      ladder = new Ladder(section, (step) => this.address("replaceState", step));
+      this.ladders.set(section, ladder);
     }
     section.classList.add("open");
     const link = this.links[index];
@@ -77,9 +95,13 @@ class CallList {
       if (!link.hidden) tabTo(this.links, link);
       link.scrollIntoView({ block: "nearest" });
     }
-    return this.ladders.get(section);
+    return ladder;
   }
 
+  /**
+   * @param {HistoryMethod} method
+   * @param {Step} step
+   */
   address(method, step = null) {
     try {
       history[method](null, "", `#call-${this.current + 1}${step === null ? "" : `-step-${step}`}`);
@@ -92,13 +114,17 @@ class CallList {
   follow() {
     const name = location.hash.slice(1).toLowerCase();
     const [, number, step] = /^call-(\d+)(?:-step-(\d+))?$/.exec(name) ?? [];
-    const byID = (link) => name !== "" && link.dataset.terms.toLowerCase().startsWith(name);
-    const index = number ? number - 1 : this.links.findIndex(byID);
+    const byID = (/** @type {HTMLElement} */ link) => name !== "" && link.dataset.terms?.toLowerCase().startsWith(name);
+    const index = number ? Number(number) - 1 : this.links.findIndex(byID);
     if (!this.sections[index]) this.open(this.worst());
     else if (step) this.open(index).go(step, "center");
     else this.open(index);
   }
 
+  /**
+   * @param {HTMLElement | undefined} link
+   * @param {HistoryMethod} method
+   */
   choose(link, method) {
     if (!link) return;
     this.open(this.links.indexOf(link));
@@ -106,19 +132,22 @@ class CallList {
     link.focus({ preventScroll: true });
   }
 
+  /** @param {MouseEvent} event */
   click(event) {
-    const link = event.target.closest("a");
+    const link = closest(event, "a");
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     this.choose(link, "pushState");
     const heading = this.sections[this.current].querySelector("h2");
-    heading.scrollIntoView({ block: "nearest" });
+    heading?.scrollIntoView({ block: "nearest" });
     // Enter, unlike a click, takes the focus along.
-    if (event.detail === 0) heading.focus();
+    if (event.detail === 0) heading?.focus();
   }
 
+  /** @param {KeyboardEvent} event */
   key(event) {
-    const next = moveBy(event.key, this.shown(), event.target.closest("a"));
+    const link = closest(event, "a");
+    const next = link && moveBy(event.key, this.shown(), link);
     if (!next) return;
     event.preventDefault();
     this.choose(next, "replaceState");
