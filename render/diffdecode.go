@@ -135,7 +135,7 @@ func decodePart[T any](s *savedReader, key string, into *T) error {
 		return errSavedTooLarge
 	}
 	err := json.Unmarshal(data, into)
-	if mistyped, is := errors.AsType[*json.UnmarshalTypeError](err); is {
+	if mistyped := new(json.UnmarshalTypeError); errors.As(err, &mistyped) {
 		return fmt.Errorf("the report is damaged: %s cannot be a JSON %s", strings.TrimSuffix(key+"."+mistyped.Field, "."), mistyped.Value)
 	}
 	return s.explain(err)

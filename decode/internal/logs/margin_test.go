@@ -89,7 +89,7 @@ func damageable(t *testing.T) map[string]string {
 	defer func() { binary.IndentXML = false }()
 	for _, ev := range read(t, texts["baileys.jsonl"]).of(event.Stanza) {
 		node := convert(ev.Node)
-		texts["IndentXML"] += fmt.Sprintf("%s [Client/%s DEBUG] %s\n", ev.Time.Format("15:04:05.000"), [...]string{"Send", "Recv"}[ev.Dir], node.String())
+		texts["IndentXML"] += fmt.Sprintf("%s [Client/%s DEBUG] %s\n", ev.Time.Format("15:04:05.000"), [...]string{"Send", "Recv"}[ev.Dir], node.XMLString())
 	}
 	return texts
 }

@@ -81,7 +81,7 @@ func flagged(i int, node wa.Node) []byte {
 }
 
 func bare(_ int, node wa.Node) []byte { return must(wa.Marshal(node))[1:] }
-func text(_ int, node wa.Node) []byte { return []byte(node.String()) }
+func text(_ int, node wa.Node) []byte { return []byte(node.XMLString()) }
 
 func prefixed(width int, writes []write) (framed []write) {
 	for _, w := range writes {

@@ -92,7 +92,7 @@ func printed(name string) []byte {
 			{Tag: "te", Content: []byte{1, 2}}, {Tag: "enc", Content: make([]byte, 200)},
 		}}},
 	}
-	return []byte(node.String())
+	return []byte(node.XMLString())
 }
 
 func TestDisplayNamesFromWhatsmeow(t *testing.T) {

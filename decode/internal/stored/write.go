@@ -93,7 +93,8 @@ func (w *Writer) Write(ev *event.Event) {
 	default:
 		r.Conn, r.Dir, r.Text, r.Tag = w.conn(ev.Conn), ev.Dir.String(), w.mask.Text(ev.Reason), ev.Tag
 		if ev.Kind == event.Stanza {
-			r.Node = new(w.node(w.mask.Node(ev.Node)))
+			masked := w.node(w.mask.Node(ev.Node))
+			r.Node = &masked
 		}
 	}
 	w.put(r)

@@ -57,8 +57,8 @@ func (r *Reader) handshake(fragment []byte) {
 			s.serverRandom = random
 			s.suite = suiteByID(s.suiteID)
 			if draft && s.suite != nil {
-				s.suite = new(*s.suite)
-				s.suite.draft = true
+				own := *s.suite
+				own.draft, s.suite = true, &own
 			}
 			s.link.Layers[stream.TLS] = s.suite.version()
 		}

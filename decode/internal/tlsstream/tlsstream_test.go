@@ -33,7 +33,8 @@ type tap struct {
 
 func newTap(keys *keylog.Log) *tap {
 	t := &tap{}
-	t.link = stream.Link{Reporter: t, Keys: keys, Budget: stream.NewBudget(new(stream.TraceReserve))}
+	reserve := stream.TraceReserve
+	t.link = stream.Link{Reporter: t, Keys: keys, Budget: stream.NewBudget(&reserve)}
 	session := NewSession(&t.link)
 	t.readers = [2]*Reader{session.NewReader(0, t), session.NewReader(1, t)}
 	return t

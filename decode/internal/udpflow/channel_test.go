@@ -2,6 +2,8 @@ package udpflow
 
 import (
 	"bytes"
+	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -71,6 +73,21 @@ func TestCipherSuites(t *testing.T) {
 			b.wantDecrypted(t)
 		})
 	}
+}
+
+// The pion that go.mod asks for lacks ChaCha20. The file has callMessages as pion/dtls 3.1.16 sent them.
+func TestChaCha20(t *testing.T) {
+	lines := strings.Split(strings.TrimSpace(string(must(os.ReadFile("testdata/chacha20.txt")))), "\n")
+	b := newBench()
+	for _, line := range lines {
+		var in arrival
+		if _, err := fmt.Sscanf(line, "%d %x", &in.dir, &in.data); err == nil {
+			b.play([]arrival{in})
+		} else {
+			b.learn([]byte(line + "\n"))
+		}
+	}
+	b.wantDecrypted(t)
 }
 
 func TestChannel(t *testing.T) {
@@ -153,7 +170,7 @@ func (*counter) Note(event.Note)     {}
 
 func TestDecryptingDoesNotAllocate(t *testing.T) {
 	messages := append([][]byte{allocate}, slices.Repeat([][]byte{media(0xdebe, 80)}, 60)...)
-	for _, suite := range testedSuites[:4] {
+	for _, suite := range testedSuites[:3] {
 		call, b, sink := record(t, messages, piondtls.WithCipherSuites(suite)), newBench(), new(counter)
 		b.learn(call.keyLog)
 		b.Tracker = New(b.keys, sink)

@@ -103,7 +103,7 @@ func (s *side) row(index *int, aligned int) *row {
 	if own := r.Event.Lane; own >= 0 && own < len(s.call.Lanes) {
 		laneIndex = slices.IndexFunc(s.lanes, func(l model.Lane) bool { return l.Label == s.call.Lanes[own].Label })
 	}
-	return new(s.diagram.row(s.call, r, laneIndex))
+	return model.Some(s.diagram.row(s.call, r, laneIndex))
 }
 
 // plots are the call's own, with marks that lead to the aligned rows.
@@ -114,7 +114,7 @@ func (s *side) plots() *plots {
 	}
 	for i, m := range p.Marks {
 		if m.Step != nil {
-			p.Marks[i].Step = new(s.rowOf[*m.Step])
+			p.Marks[i].Step = model.Some(s.rowOf[*m.Step])
 		}
 	}
 	return p
@@ -131,7 +131,7 @@ func alignedPanels(pair *model.Pair, before, after *side) []alignedPanel {
 			request := s.rowOf[*event.Request]
 			pairs[i], pairs[request] = append(pairs[i], strconv.Itoa(request)), append(pairs[request], strconv.Itoa(i))
 		}
-		return new(panelOf(s.call, event))
+		return model.Some(panelOf(s.call, event))
 	}
 	for i, r := range pair.Rows {
 		old, now := pair.Events(r)

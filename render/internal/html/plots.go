@@ -152,12 +152,12 @@ func (p *plots) keepalives(call *model.Call, relayIndex int) keepalives {
 	for i := range call.Events {
 		event := &call.Events[i]
 		if event.Kind == "keepalive" && event.Relay != nil && *event.Relay == relayIndex && event.Until != nil && *event.Until > last+notableSilence {
-			view.Rest = new(p.axis.band(last, *event.Until, "more keepalives"))
+			view.Rest = model.Some(p.axis.band(last, *event.Until, "more keepalives"))
 			last = *event.Until
 		}
 	}
 	if end := p.talkEnd(call); relay.Carried && end-last >= keepalivesStopped {
-		view.Stopped = new(p.noneFor(last, end))
+		view.Stopped = model.Some(p.noneFor(last, end))
 	}
 	return view
 }

@@ -50,7 +50,7 @@ func TestPlotsOfMissingAndInferredStreams(t *testing.T) {
 	}
 	sealed := &model.Call{
 		Timed: true, Outcome: "answered", NotShown: []string{model.NotShownHeaders},
-		Events: []model.Event{{Kind: "rtp", Name: "media", Direction: "sent", Offset: new(model.Millis(500)), Until: new(model.Millis(9000))}},
+		Events: []model.Event{{Kind: "rtp", Name: "media", Direction: "sent", Offset: model.Some(model.Millis(500)), Until: model.Some(model.Millis(9000))}},
 	}
 	if got, want := told(plotsOf(sealed)), "sent media (inferred); received media: nothing received looks like media (inferred)"; got != want {
 		t.Errorf("sealed: %q, want %q", got, want)

@@ -73,7 +73,7 @@ func (p *plots) withoutStream(call *model.Call, direction string) track {
 		if event.Kind == "rtp" && event.Name == timeline.StepMedia && event.Direction == direction && event.Offset != nil && event.Until != nil {
 			return track{
 				Direction: direction, Title: direction + " media", About: "about " + timeline.Count(event.Count, "packet"),
-				Inferred: new(p.axis.band(*event.Offset, *event.Until, "inferred from encrypted records")),
+				Inferred: model.Some(p.axis.band(*event.Offset, *event.Until, "inferred from encrypted records")),
 				Silences: p.silence(nil, *event.Until, p.talkEnd(call)),
 			}
 		}

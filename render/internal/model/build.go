@@ -106,7 +106,7 @@ func (b *builder) offset(at time.Time) *Millis {
 	if !b.call.Timed || at.IsZero() {
 		return nil
 	}
-	return new(b.since(at))
+	return Some(b.since(at))
 }
 
 func place(at decode.Location) Place { return Place{at.Input, at.Frame, at.Line} }

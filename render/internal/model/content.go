@@ -74,7 +74,7 @@ func content(stream *Stream, source *correlate.Stream) {
 	if r := source.Reception(); r != nil {
 		stream.Peer = &PeerReport{Reports: r.Count, Expected: r.Expected, Lost: r.Lost, Jitter: ToMillis(r.Jitter())}
 		if trip := r.RoundTrip(); trip > 0 {
-			stream.Peer.RoundTrip = new(ToMillis(trip))
+			stream.Peer.RoundTrip = Some(ToMillis(trip))
 		}
 	}
 	c := source.Content

@@ -36,7 +36,7 @@ func (b *builder) events(findings []rules.Finding) {
 			Count: step.Count, Until: b.offset(step.Until.Time),
 		}
 		if !step.Answer.IsZero() && !step.Answer.Time.Before(step.Time) {
-			event.Delay = new(ToMillis(step.Answer.Time.Sub(step.Time)))
+			event.Delay = Some(ToMillis(step.Answer.Time.Sub(step.Time)))
 		}
 		for j := range b.t.Relays {
 			if step.Relay == &b.t.Relays[j] {
@@ -57,7 +57,7 @@ func (b *builder) stanza(event *Event, s *correlate.Stanza) {
 	if request, found := b.eventOf[s.Request]; found {
 		event.Request = &request
 		if b.call.Timed {
-			event.Delay = new(ToMillis(max(0, s.Time.Sub(s.Request.Time))))
+			event.Delay = Some(ToMillis(max(0, s.Time.Sub(s.Request.Time))))
 		}
 	}
 	if b.depth == Full {

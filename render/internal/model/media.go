@@ -37,7 +37,7 @@ func (b *builder) relay(source *timeline.Relay) Relay {
 		if report.Stanza == nil {
 			return nil
 		}
-		return new(ToMillis(report.Latency))
+		return Some(ToMillis(report.Latency))
 	}
 	relay.ClientLatency, relay.PeerLatency = latency(source.Reports[decode.Sent]), latency(source.Reports[decode.Received])
 	for _, path := range source.Paths {
@@ -54,7 +54,7 @@ func (b *builder) addPath(relay *Relay, path *correlate.Path) {
 		relay.Transport = "data channel"
 	}
 	if path.RoundTrip > 0 {
-		relay.RoundTrip = new(ToMillis(path.RoundTrip))
+		relay.RoundTrip = Some(ToMillis(path.RoundTrip))
 	}
 	if path.Refused.Count > 0 {
 		relay.ErrorCode = path.ErrorCode

@@ -288,3 +288,6 @@ type Series struct {
 	Speech    []Millis `json:"speech_ms,omitempty"`
 	KeyFrames []int    `json:"key_frames,omitempty"`
 }
+
+// Some returns a value as an optional field holds it.
+func Some[T any](value T) *T { return &value }

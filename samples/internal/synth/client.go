@@ -136,7 +136,7 @@ func (c *Client) receive(stanza Node) { c.transmit(down, "Client/Recv DEBUG", st
 
 func (c *Client) transmit(d direction, logger string, stanza Node) {
 	if c.logging() {
-		c.log(logger, stanza.String())
+		c.log(logger, stanza.XMLString())
 	}
 	if c.conn != nil {
 		c.conn.write(d, stanza)

@@ -62,7 +62,7 @@ func TestWhatsmeowDecodesTheLoggedStanzasFromTheCapture(t *testing.T) {
 		var decoded []string
 		for counter, frame := range frames[handshakeFrames:] {
 			plain := must(aead.Open(nil, binary.BigEndian.AppendUint32(make([]byte, 8), uint32(counter)), frame, nil))
-			decoded = append(decoded, must(wabinary.Unmarshal(must(wabinary.Unpack(plain)))).String())
+			decoded = append(decoded, must(wabinary.Unmarshal(must(wabinary.Unpack(plain)))).XMLString())
 		}
 		var logged []string
 		logger := [2]string{up: "Send", down: "Recv"}[d]

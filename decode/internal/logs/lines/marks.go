@@ -25,8 +25,9 @@ func (m *marks) next() (*Line, error) {
 	for {
 		line, err := m.from.next()
 		if hasEnded(err) && m.held.Number > 0 {
-			line, m.held = new(m.held), Line{}
-			return line, nil
+			held := m.held
+			m.held = Line{}
+			return &held, nil
 		} else if err != nil {
 			return nil, err
 		}

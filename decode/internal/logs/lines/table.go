@@ -30,7 +30,8 @@ func (t *table) next() (*Line, error) {
 		line, err := t.read(t.learn)
 		switch {
 		case hasEnded(err) && t.row.Number > 0:
-			line, t.row = new(t.row), Line{}
+			row := t.row
+			line, t.row = &row, Line{}
 		case err != nil:
 			return nil, err
 		case t.comma == 0 || line.Fence || line.Number < t.header:
