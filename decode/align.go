@@ -23,10 +23,14 @@ type alignment struct {
 	// adrift is true when the clocks may still be seconds apart.
 	adrift     bool
 	path, note string
+	// offers and tie say which end of its calls the log is, and where in the captures.
+	offers clock.Offers
+	tie    clock.Tie
 }
 
-// align reads the start of a log and of the captures once ahead, to compare their clocks.
-func (t *Trace) align(members []*input, opts logs.Options) alignment {
+// align reads the start of a log and of the captures once ahead, to compare their clocks. taken
+// are the connections of logs from the other end.
+func (t *Trace) align(members []*input, opts logs.Options, taken []clock.Tie) alignment {
 	captures := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != captureKind || in.source == nil })
 	if len(captures) == 0 {
 		return alignment{}
@@ -51,9 +55,17 @@ func (t *Trace) align(members []*input, opts logs.Options) alignment {
 					replay(source, captured.Full)
 				}
 			})
-			t.scan(other, func(r io.Reader) { captured.ReadSegments(r, maxAlignRecords) })
+			t.scan(other, func(r io.Reader) { captured.ReadSegments(other.path, r, maxAlignRecords) })
 		}
-		return describeFit(in.path, clock.Fit(&logged, &captured))
+		taken = append(taken, logged.Offers.Facing(captured.Offers)...)
+		captured.Leave(taken)
+		fit := clock.Fit(&logged, &captured)
+		if len(taken) > 0 {
+			fit = fit.AmongOthers()
+		}
+		aligned := describeFit(in.path, fit)
+		aligned.offers, aligned.tie = logged.Offers, fit.Tie
+		return aligned
 	}
 	return alignment{}
 }
@@ -145,6 +157,9 @@ func (s scanner) Emit(ev *Event) {
 		e.AddStanza(ev, "")
 	case ev.Kind == Stanza:
 		e.AddStanza(ev, Fingerprint(ev.Dir, ev.Node))
+		if id := ev.Node.Child("offer").Attr("call-id"); id != "" && ev.Node.Tag == "call" {
+			e.AddOffer(ev, id)
+		}
 		if s.captures != nil {
 			expectRelays(s.captures, ev)
 			s.addCall(ev)

@@ -85,6 +85,10 @@ func (t *Trace) WriteCapture(w io.Writer, excerpt Excerpt) (int, error) {
 		}
 	}
 	out := pcapng.NewWriter(w, excerpt.Comments[Location{}], excerpt.KeyLines)
+	// A reader then knows from the start that another client's packets may follow, however much later.
+	for _, c := range cursors[:min(len(cursors), 2)] {
+		out.Interface(c.path, c.frame)
+	}
 	writeMarker(out, excerpt.From, "calltrace: the capture was running by this time")
 	copied := copyFrames(out, cursors, excerpt)
 	writeMarker(out, excerpt.To, "calltrace: the capture was still running at this time")

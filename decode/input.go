@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/capture"
+	"github.com/calltrace/calltrace/decode/internal/clock"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
@@ -49,6 +50,8 @@ type input struct {
 	primedErr error
 	// adrift is true for a log whose clock may be seconds from the captures'.
 	adrift bool
+	// tie is the captured connection of a log, where the inputs may be those of two clients.
+	tie clock.Tie
 	// recorded is true for the log of a recording.
 	recorded bool
 	// span is set once a log has been read ahead to date another.

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -109,7 +110,7 @@ func (t *Trace) loadKeys() {
 			t.keys.Read(in.reader, Location{Input: in.path}, t.note)
 		case in.kind == logKind && hasCapture && in.rereadable():
 			// A key can be printed long after the packets that need it.
-			t.scan(in, t.keys.Glean)
+			t.scan(in, func(r io.Reader) { t.keys.Glean(in.path, r) })
 		case in.kind == captureKind && in.path != "-" && in.member == nil:
 			follow(withoutExt(in.path)+".keys", false)
 		}
@@ -170,6 +171,7 @@ func (t *Trace) near() time.Time {
 
 func (t *Trace) openLogs() {
 	texts := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.kind != logKind })
+	var groups []*logGroup
 	for _, members := range groupDiagnostics(texts, func(in *input) (string, bool) { return in.path, in.isDiagnostics() }) {
 		opts := logs.Options{Keys: t.keys, Zone: t.opts.LogZone, Near: t.near(), Folder: members[0].folder}
 		if len(texts) > len(members) {
@@ -181,21 +183,28 @@ func (t *Trace) openLogs() {
 		if len(t.inputs) == 1 && !t.live {
 			opts.AheadUntil = t.ctx
 		}
-		var fit alignment
-		if t.opts.LogOffset != nil {
-			fit.offset = *t.opts.LogOffset
+		g := &logGroup{members: members, opts: opts}
+		if groups = append(groups, g); t.opts.LogOffset != nil {
+			g.offset = *t.opts.LogOffset
 		} else if !t.sharesClock(members[0]) {
-			fit = t.align(members, opts)
+			g.alignment = t.align(members, opts, nil)
 		}
-		if fit.note != "" {
-			t.note(Note{Kind: event.Assumption, At: Location{Input: fit.path}, Text: fit.note})
+	}
+	t.alignEnds(groups)
+	t.loose = t.captures.Several() || t.has(storedKind) || len(groups) > 1 || len(groups) == 1 && t.has(captureKind) && groups[0].tie.Input == "" && !t.sharesClock(groups[0].members[0])
+	for _, g := range groups {
+		if g.note != "" {
+			t.note(Note{Kind: event.Assumption, At: Location{Input: g.path}, Text: g.note})
 		}
-		opts.Offset, opts.Group = fit.offset, &logs.Group{}
-		for _, in := range members {
+		opts := g.opts
+		opts.Offset, opts.Group = g.offset, &logs.Group{}
+		for _, in := range g.members {
 			if opts.Await = nil; in.pipe != nil {
 				opts.Await = in.pipe.await
 			}
-			in.adrift = fit.adrift
+			if in.adrift = g.adrift; t.loose {
+				in.tie = g.tie
+			}
 			in.source = logs.Open(in.path, in.reader, opts, sink{t, in})
 		}
 	}

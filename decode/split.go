@@ -22,12 +22,17 @@ type piece struct {
 	start, end   time.Time
 	// calls has the call-ids in its stanzas, each with whether the offer is there too.
 	calls map[string]bool
+	// offers has the direction of each offer.
+	offers map[offerName]Direction
 	// joined leads to the piece that stands for its trace.
 	joined *piece
 }
 
+// An offerName is the same at both ends of a call.
+type offerName struct{ callID, creator, stanzaID string }
+
 // Split sorts the files of a folder into separate traces, each a list of paths for Open. A capture
-// and a log are one trace if they show the same call, as are the parts of a rotated file; other
+// and a log are one trace if they show the same call, as are the parts of a rotated file and the two ends of a call; other
 // runs stay apart even if they overlap in time. A recording is a trace of its own. Key logs go with the traces in their own folder, or
 // with all if they lie elsewhere. Files that are no trace are left out. It reads each file once.
 func Split(ctx context.Context, files []string, opts Options) [][]string {
@@ -101,7 +106,7 @@ func kindInFolder(path string) string {
 
 // survey reads the piece, and drops the files that are no trace.
 func (p *piece) survey(ctx context.Context, withKeys []string, opts Options) {
-	p.calls = map[string]bool{}
+	p.calls, p.offers = map[string]bool{}, map[offerName]Direction{}
 	trace := Open(ctx, withKeys, opts)
 	defer trace.Close()
 	for ev := range trace.Events() {
@@ -111,6 +116,9 @@ func (p *piece) survey(ctx context.Context, withKeys []string, opts Options) {
 		for _, action := range ev.Node.Children {
 			if id := action.Attr("call-id"); id != "" {
 				p.calls[id] = p.calls[id] || strings.HasPrefix(action.Tag, "offer")
+				if action.Tag == "offer" {
+					p.offers[offerName{id, action.Attr("call-creator"), ev.Node.Attr("id")}] = ev.Dir
+				}
 			}
 		}
 	}
@@ -151,6 +159,14 @@ func joinPieces(pieces []*piece) {
 		}
 		if p.captured && len(p.calls) == 0 {
 			p.joinUnkeyed(pieces)
+		}
+	}
+	for _, p := range pieces {
+		for offer, dir := range p.offers {
+			p.joinNearest(showing[offer.callID], func(other *piece) bool {
+				otherDir, found := other.offers[offer]
+				return found && otherDir != dir
+			})
 		}
 	}
 }

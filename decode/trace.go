@@ -49,6 +49,8 @@ type Trace struct {
 	archives     []*unpack.Archive
 	archivePaths []string
 
+	// loose is true when the inputs are not known to be of one client.
+	loose   bool
 	live    bool
 	done    atomic.Int64
 	total   int64
@@ -221,6 +223,9 @@ func (s sink) Emit(ev *Event) {
 		if s.log != nil {
 			s.log.stanzas++
 			ev.Conn.Adrift = ev.Conn.Adrift || s.log.adrift // a stored trace has its own
+			if tie := &s.log.tie; tie.Input != "" {
+				ev.Conn.Capture, ev.Conn.Host = tie.Input, tie.Client.Addr()
+			}
 		}
 	}
 	s.t.emit(ev)

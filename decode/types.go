@@ -116,6 +116,10 @@ type Attr = event.Attr
 //		Resolution time.Duration
 //		// Adrift is true for a log whose clock could not be checked against the capture's beside it.
 //		Adrift bool
+//		// Capture and Host say, of a log among others or among several captures, which capture holds its
+//		// connection and what the client's address is there.
+//		Capture string
+//		Host    netip.Addr
 //		// Gone is true once a connection has passed out of sight with no Closed. It has no more events.
 //		Gone bool
 //		// KeyLines are the key log lines that opened the connection. They are secret.
@@ -152,6 +156,9 @@ type Blind = event.Blind
 //		Reliable bool
 //		// Resent counts the DATA chunks that the client sent again. Their messages are not emitted.
 //		Resent int
+//		// Missed counts the DATA chunks of each direction that their receiver reported missing, and Skipped
+//		// those that the capture lacks.
+//		Missed, Skipped [2]int
 //		// KeyLines are the key log lines that opened the channel. They are secret.
 //		KeyLines []string
 //	}
@@ -261,6 +268,8 @@ type Mistake = event.Mistake
 //		Packets bool
 //		// CallIDs are those that the client derived this call's SSRCs from by mistake.
 //		CallIDs []string
+//		// KeysDiffer is true when the call's two ends had different keys.
+//		KeysDiffer bool
 //	}
 type Omission = event.Omission
 

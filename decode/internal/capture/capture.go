@@ -77,6 +77,11 @@ func (d *Decoder) Open(name string, r io.Reader) (event.Source, error) {
 	return s, nil
 }
 
+// Several reports whether there is more than one file or, by its first frame, more than one interface. It must not be called after ReadAhead.
+func (d *Decoder) Several() bool {
+	return len(d.sources) > 1 || len(d.sources) == 1 && d.sources[0].file.reader.Interfaces() > 1
+}
+
 // KeysRead says, once every file is open, that no other input has keys to add.
 func (d *Decoder) KeysRead() { d.tcp.KeysComplete = !d.embedsKeys }
 

@@ -27,7 +27,8 @@ const (
 type Evidence struct {
 	Stanzas []Stanza
 	// Self is the client's participant id, once a log has shown it.
-	Self string
+	Self   string
+	Offers Offers
 
 	resolution time.Duration
 	estimated  bool
@@ -38,6 +39,9 @@ type Evidence struct {
 	contacts   []*contact
 	byFlow     map[*event.Flow]*contact
 	segments   map[direction][]time.Time
+	// inputs has the capture in which each connection begins, and ties the connections that were decrypted.
+	inputs map[direction]string
+	ties   map[*event.Conn]*Tie
 }
 
 // A Stanza is the moment of one. Fingerprint is "" if it has nothing to do with calls.
@@ -45,6 +49,8 @@ type Stanza struct {
 	Time        time.Time
 	Dir         event.Direction
 	Fingerprint string
+
+	tie *Tie
 }
 
 // A Call is what a log says about the packets to expect.
@@ -82,7 +88,13 @@ func (e *Evidence) cover(at time.Time) {
 func (e *Evidence) AddStanza(ev *event.Event, fingerprint string) {
 	e.cover(ev.Time)
 	e.resolution, e.estimated = ev.Conn.Resolution, ev.Conn.Blind&event.NoClock != 0
-	e.Stanzas = append(e.Stanzas, Stanza{ev.Time, ev.Dir, fingerprint})
+	if e.ties == nil {
+		e.ties = map[*event.Conn]*Tie{}
+	}
+	if tie := tieOf(ev); !ev.Conn.Logged && e.ties[ev.Conn] == nil {
+		e.ties[ev.Conn] = &tie
+	}
+	e.Stanzas = append(e.Stanzas, Stanza{ev.Time, ev.Dir, fingerprint, e.ties[ev.Conn]})
 }
 
 // Call returns the record of a call-id that a stanza named at a time, or nil for none.
@@ -131,13 +143,13 @@ func (e *Evidence) AddPacket(ev *event.Event) {
 }
 
 // ReadSegments records when the TCP connections of a capture file carried data.
-func (e *Evidence) ReadSegments(r io.Reader, maxFrames int) {
+func (e *Evidence) ReadSegments(input string, r io.Reader, maxFrames int) {
 	file, err := capfile.NewReader(r)
 	if err != nil {
 		return
 	}
 	if e.segments == nil {
-		e.segments = map[direction][]time.Time{}
+		e.segments, e.inputs = map[direction][]time.Time{}, map[direction]string{}
 	}
 	var decoder network.Decoder
 	for range maxFrames {
@@ -154,7 +166,9 @@ func (e *Evidence) ReadSegments(r io.Reader, maxFrames int) {
 		// A burst of segments is one moment.
 		fresh := len(times) == 0 || frame.Time.Sub(times[len(times)-1]) > burstGap
 		if (known || len(e.segments) < 2*maxConnections) && len(times) < maxSegments && fresh {
-			e.segments[key] = append(times, frame.Time)
+			if e.segments[key] = append(times, frame.Time); !known {
+				e.inputs[key] = input
+			}
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package clock
 
 import (
+	"math"
 	"slices"
 	"time"
 )
@@ -22,6 +23,8 @@ type Result struct {
 	Basis string
 	// Apart is true when nothing ties the two together and their times do not overlap.
 	Apart bool
+	// Tie is zero unless one connection is known to be the log's.
+	Tie Tie
 }
 
 // Fit compares the clocks of a log and a capture.
@@ -35,15 +38,16 @@ func Fit(log, capture *Evidence) Result {
 }
 
 func byStanzas(log, capture *Evidence) (Result, bool) {
-	captured := map[string]time.Time{}
+	captured := map[string]Stanza{}
 	for _, s := range slices.Backward(capture.Stanzas) {
-		captured[s.Fingerprint] = s.Time
+		captured[s.Fingerprint] = s
 	}
 	delete(captured, "")
 	var offsets []time.Duration
+	var tie Tie
 	for _, s := range log.Stanzas {
-		if at, found := captured[s.Fingerprint]; found {
-			offsets = append(offsets, at.Sub(s.Time))
+		if same, found := captured[s.Fingerprint]; found {
+			offsets, tie = append(offsets, same.Time.Sub(s.Time)), *same.tie
 			delete(captured, s.Fingerprint)
 		}
 	}
@@ -52,11 +56,12 @@ func byStanzas(log, capture *Evidence) (Result, bool) {
 		return Result{}, false
 	}
 	offset := median(offsets)
+	tie.Strength = math.Inf(1)
 	if offset >= -negligible && offset <= log.resolution+negligible {
-		return Result{}, true
+		return Result{Tie: tie}, true
 	}
 	// A coarse clock is cut down, so on average it is half a step early.
-	return Result{Offset: offset - log.resolution/2, Basis: "the stanzas that both show"}, true
+	return Result{Offset: offset - log.resolution/2, Basis: "the stanzas that both show", Tie: tie}, true
 }
 
 func median(values []time.Duration) time.Duration {

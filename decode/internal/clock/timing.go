@@ -27,6 +27,17 @@ type connection [2][]time.Time
 type match struct {
 	offset time.Duration
 	bursts int
+	// spread is how far the bursts are from their segments, on average.
+	spread time.Duration
+	key    direction
+}
+
+// strength goes by the bursts that a match explains, and then by how closely.
+func (m match) strength() float64 { return float64(m.bursts) - m.spread.Seconds() }
+
+// beats does not depend on the order in which matches are found.
+func (m match) beats(other match) bool {
+	return cmp.Or(m.bursts-other.bursts, cmp.Compare(other.spread, m.spread), cmp.Compare(other.offset.Abs(), m.offset.Abs()), m.key.from.Compare(other.key.from)) > 0
 }
 
 // byTimingCorrelation finds the offset at which a connection carries data whenever the log shows a stanza, and the same way.
@@ -36,30 +47,46 @@ func byTimingCorrelation(log, capture *Evidence) (Result, bool) {
 	}
 	coarse := log.resolution > tolerance
 	bursts := burstsOf(log.Stanzas)
-	var best match
+	var best, unshifted match
+	agreeing := 0
 	for key, sent := range capture.segments {
 		conn := connection{event.Sent: sent, event.Received: capture.segments[direction{key.to, key.from}]}
-		if len(conn[event.Received]) == 0 || len(sent)+len(conn[event.Received]) < leastBursts {
+		// Seen from the server, one end's connection looks much like the other end's.
+		fromServer := key.from.Port() == 443 || key.from.Port() == 5222
+		if fromServer || len(conn[event.Received]) == 0 || len(sent)+len(conn[event.Received]) < leastBursts {
 			continue
-		}
-		if coarse && conn.agrees(bursts, log.resolution) || !coarse && conn.score(bursts, 0).bursts > 0 {
-			return Result{}, true
 		}
 		if coarse {
+			if conn.agrees(bursts, log.resolution) {
+				agreeing, unshifted = agreeing+1, match{bursts: 1, key: key}
+			}
 			continue
 		}
-		// The smaller offset breaks a tie, so that the result does not depend on the order of the map.
-		if m := conn.search(bursts); cmp.Or(m.bursts-best.bursts, cmp.Compare(best.offset.Abs(), m.offset.Abs())) > 0 {
+		m := conn.score(bursts, 0)
+		if m.key = key; m.bursts > 0 && m.beats(unshifted) {
+			unshifted = m
+		}
+		if unshifted.bursts > 0 {
+			continue
+		}
+		m = conn.search(bursts)
+		if m.key = key; m.bursts > 0 && m.beats(best) {
 			best = m
 		}
 	}
+	if unshifted.bursts > 0 {
+		best, best.offset = unshifted, 0
+	}
+	result := Result{Tie: Tie{capture.inputs[best.key], best.key.from, best.key.to, best.strength()}}
 	switch {
 	case best.bursts == 0:
 		return Result{}, false
-	case best.offset.Abs() <= negligible:
+	case agreeing > 1:
 		return Result{}, true
+	case best.offset.Abs() > negligible:
+		result.Offset, result.Basis = best.offset, "the times at which the signalling connection carried data"
 	}
-	return Result{Offset: best.offset, Basis: "the times at which the signalling connection carried data"}, true
+	return result, true
 }
 
 // burstsOf returns the first stanza of each burst, starting a little before the first that concerns a call.
@@ -145,7 +172,12 @@ func (c connection) score(bursts []Stanza, offset time.Duration) match {
 	if len(misses) < leastBursts || float64(len(misses)) < leastShare*float64(covered) || c.segmentsBetween(from, to) > crowded*covered {
 		return match{}
 	}
-	return match{offset + median(misses), len(misses)}
+	m, typical := match{bursts: len(misses)}, median(misses)
+	for _, miss := range misses {
+		m.spread += (miss - typical).Abs() / time.Duration(len(misses))
+	}
+	m.offset = offset + typical
+	return m
 }
 
 func (c connection) segmentsBetween(from, to time.Time) int {

@@ -110,6 +110,8 @@ type Omission struct {
 	Packets bool
 	// CallIDs are those that the client derived this call's SSRCs from by mistake.
 	CallIDs []string
+	// KeysDiffer is true when the call's two ends had different keys.
+	KeysDiffer bool
 }
 
 // Blind is a set of things that a source cannot show. Rules that need one of them are skipped.
@@ -158,6 +160,10 @@ type Conn struct {
 	Resolution time.Duration
 	// Adrift is true for a log whose clock could not be checked against the capture's beside it.
 	Adrift bool
+	// Capture and Host say, of a log among others or among several captures, which capture holds its
+	// connection and what the client's address is there.
+	Capture string
+	Host    netip.Addr
 	// Gone is true once a connection has passed out of sight with no Closed. It has no more events.
 	Gone bool
 	// KeyLines are the key log lines that opened the connection. They are secret.

@@ -27,6 +27,9 @@ type Flow struct {
 	Reliable bool
 	// Resent counts the DATA chunks that the client sent again. Their messages are not emitted.
 	Resent int
+	// Missed counts the DATA chunks of each direction that their receiver reported missing, and Skipped
+	// those that the capture lacks.
+	Missed, Skipped [2]int
 	// KeyLines are the key log lines that opened the channel. They are secret.
 	KeyLines []string
 }

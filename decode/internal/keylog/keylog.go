@@ -6,7 +6,10 @@
 // A line may have any prefix, such as a container's name or a time.
 package keylog
 
-import "bytes"
+import (
+	"bytes"
+	"slices"
+)
 
 // A Log is the keys of one trace. It is not safe for concurrent use.
 type Log struct {
@@ -16,7 +19,8 @@ type Log struct {
 	noise    map[[32]byte][]*NoiseKeys
 	allNoise []*NoiseKeys
 	calls    map[string][][]byte
-	seen     map[string]bool // Noise and call keys, so that a repeated line adds nothing
+	logged   map[string][]loggedKey // by call-id
+	seen     map[string]bool        // Noise and call keys, so that a repeated line adds nothing
 	count    int
 
 	follower
@@ -43,11 +47,12 @@ type NoiseKeys struct {
 // New returns an empty Log.
 func New() *Log {
 	return &Log{
-		tls:   map[tlsID]tlsSecret{},
-		known: map[[32]byte]bool{},
-		noise: map[[32]byte][]*NoiseKeys{},
-		calls: map[string][][]byte{},
-		seen:  map[string]bool{},
+		tls:    map[tlsID]tlsSecret{},
+		known:  map[[32]byte]bool{},
+		noise:  map[[32]byte][]*NoiseKeys{},
+		calls:  map[string][][]byte{},
+		logged: map[string][]loggedKey{},
+		seen:   map[string]bool{},
 	}
 }
 
@@ -72,11 +77,36 @@ func (l *Log) AllNoise() []*NoiseKeys { return l.allNoise }
 // CallKeys returns the keys of a call, oldest first.
 func (l *Log) CallKeys(callID string) [][]byte { return l.calls[callID] }
 
-// AddCallKey records a copy of a call's key, unless it is known.
-func (l *Log) AddCallKey(callID string, key []byte) {
+// A loggedKey says that an input has one of a call's keys, by its index.
+type loggedKey struct {
+	input string
+	key   int
+}
+
+// AddCallKey records a copy of a call's key, unless it is known, and the input that has it.
+func (l *Log) AddCallKey(input, callID string, key []byte) {
 	if l.isNew(callID + " " + string(key)) {
 		l.calls[callID] = append(l.calls[callID], bytes.Clone(key))
 	}
+	// Only a group call has more, and its keys are not compared.
+	const most = 16
+	if logged := l.logged[callID]; len(logged) < most {
+		entry := loggedKey{input, slices.IndexFunc(l.calls[callID], func(known []byte) bool { return bytes.Equal(known, key) })}
+		if !slices.Contains(logged, entry) {
+			l.logged[callID] = append(logged, entry)
+		}
+	}
+}
+
+// Apart reports whether two inputs each have keys for a call, and none in common.
+func (l *Log) Apart(callID string) bool {
+	logged := l.logged[callID]
+	share := func(a, b string) bool {
+		return slices.ContainsFunc(logged, func(k loggedKey) bool { return k.input == a && slices.Contains(logged, loggedKey{b, k.key}) })
+	}
+	return slices.ContainsFunc(logged, func(a loggedKey) bool {
+		return slices.ContainsFunc(logged, func(b loggedKey) bool { return !share(a.input, b.input) })
+	})
 }
 
 func (l *Log) addNoise(ephemeral [32]byte, keys *NoiseKeys) {

@@ -49,19 +49,19 @@ func split(line string) (label string, values []string) {
 }
 
 // addLine adds a line's key. Its errors never quote the line.
-func (l *Log) addLine(raw []byte) error {
+func (l *Log) addLine(input string, raw []byte) error {
 	line := string(textfile.StripColour(raw))
 	label, values := split(line)
 	switch {
 	case label != "":
-		return l.addKey(label, values)
+		return l.addKey(input, label, values)
 	case unused.MatchString(line):
 		return nil
 	}
 	return errNoLabel
 }
 
-func (l *Log) addKey(label string, values []string) error {
+func (l *Log) addKey(input, label string, values []string) error {
 	switch label {
 	case noiseLabel:
 		keys, err := decodeValues(label, values, []int{32}, []int{32}, []int{32})
@@ -73,7 +73,7 @@ func (l *Log) addKey(label string, values []string) error {
 	case callLabel:
 		keys, err := decodeValues(label, values, nil, []int{32})
 		if err == nil {
-			l.AddCallKey(values[0], keys[1])
+			l.AddCallKey(input, values[0], keys[1])
 		}
 		return err
 	}

@@ -48,21 +48,21 @@ func MayHoldKey(line []byte) bool {
 
 // TakeLine adds the key in a line of a client's log, and reports whether there was one.
 // A stanza has none, whatever its sender wrote in it.
-func (l *Log) TakeLine(line []byte) bool {
+func (l *Log) TakeLine(input string, line []byte) bool {
 	if !MayHoldKey(line) || bytes.Contains(line, []byte("</")) || bytes.Contains(line, []byte(`\u003c/`)) {
 		return false
 	}
 	label, values := split(string(textfile.StripColour(bytes.Clone(line))))
-	return label != "" && l.addKey(label, values) == nil
+	return label != "" && l.addKey(input, label, values) == nil
 }
 
 // Glean adds the keys that are printed among the lines of a client's log. Whatever is wrong with
 // the log is left for its own reader to report.
-func (l *Log) Glean(r io.Reader) {
+func (l *Log) Glean(input string, r io.Reader) {
 	lines := bufio.NewReaderSize(textfile.EndLinesWithLF(textfile.NewReader(r)), 4*maxLine)
 	for {
 		line, err := lines.ReadSlice('\n')
-		l.TakeLine(line)
+		l.TakeLine(input, line)
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
 			return
 		}

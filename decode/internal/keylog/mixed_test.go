@@ -19,7 +19,7 @@ func TestKeysInOtherText(t *testing.T) {
 		read, gleaned := New(), New()
 		read.Read(iotest.OneByteReader(strings.NewReader(text)), event.Location{}, func(n event.Note) { t.Errorf("%s: %s", name, n) })
 		check(t, name, read)
-		gleaned.Glean(strings.NewReader(text))
+		gleaned.Glean("client.log", strings.NewReader(text))
 		check(t, name, gleaned)
 	}
 }

@@ -128,7 +128,7 @@ func (l *Log) scan(r io.Reader, c *cursor) error {
 		case size > len(line):
 			problem = errLongLine
 		default:
-			problem = l.addLine(line)
+			problem = l.addLine(c.at.Input, line)
 		}
 		// A last line with no newline may be half written: it is no fault, and it is read again.
 		if errors.Is(err, io.EOF) {

@@ -81,5 +81,5 @@ func (s *source) callKey(l *line, fields jsonscan.Members) {
 		s.damage(l.Number, "the call key is not hex")
 		return
 	}
-	s.opts.Keys.AddCallKey(fields.Get("call_id").Text(), key)
+	s.opts.Keys.AddCallKey(s.name, fields.Get("call_id").Text(), key)
 }

@@ -219,7 +219,7 @@ func (s *source) isBinary(l *lines.Line) bool {
 }
 
 func (s *source) dispatch(l *line) {
-	if len(l.body) == 0 && s.opts.Keys != nil && s.opts.Keys.TakeLine(l.Text) {
+	if len(l.body) == 0 && s.opts.Keys != nil && s.opts.Keys.TakeLine(s.name, l.Text) {
 		return
 	}
 	switch {

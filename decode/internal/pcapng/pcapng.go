@@ -59,8 +59,8 @@ func NewWriter(w io.Writer, comments, keyLines []string) *Writer {
 	return file
 }
 
-// Frame writes one packet of an input.
-func (f *Writer) Frame(input string, frame *capfile.Frame, comments []string) {
+// Interface returns the number of the interface that a frame of an input is on, and declares it if it is new.
+func (f *Writer) Interface(input string, frame *capfile.Frame) uint32 {
 	from := link{input, frame.Interface}
 	id, known := f.links[from]
 	if !known {
@@ -72,6 +72,12 @@ func (f *Writer) Frame(input string, frame *capfile.Frame, comments []string) {
 		f.comments(nil)
 		f.block(interfaceBlock)
 	}
+	return id
+}
+
+// Frame writes one packet of an input.
+func (f *Writer) Frame(input string, frame *capfile.Frame, comments []string) {
+	id := f.Interface(input, frame)
 	var ticks uint64
 	if !frame.Time.IsZero() {
 		ticks = uint64(frame.Time.UnixNano())

@@ -20,6 +20,7 @@ const (
 	interleavedHeaderSize = 20
 
 	dataChunk        = 0
+	ackChunk         = 3
 	interleavedChunk = 64 // I-DATA, RFC 8260
 
 	endFlag       = 1
@@ -38,7 +39,12 @@ type Sender struct {
 	Ordered bool
 	// Repeated counts the chunks that were sent again.
 	Repeated int
+	// Missed counts the other direction's chunks that this one's acknowledgements reported missing.
+	Missed int
 
+	// acked is the highest of the other direction's numbers that was acknowledged, once acks is true.
+	acked     uint32
+	acks      bool
 	tag       uint32
 	seen      tsnSet
 	fragments *joiner
@@ -66,6 +72,10 @@ func (s *Sender) Messages(packet []byte) iter.Seq[[]byte] {
 
 // receive returns the message that a chunk completes, or nil.
 func (s *Sender) receive(tag uint32, chunk []byte) []byte {
+	if chunk[0] == ackChunk {
+		s.readAck(chunk)
+		return nil
+	}
 	piece, ok := parseData(chunk)
 	if !ok {
 		return nil
@@ -91,6 +101,29 @@ func (s *Sender) receive(tag uint32, chunk []byte) []byte {
 	}
 	s.Ordered = s.Ordered || !piece.message.unordered
 	return piece.data
+}
+
+// Skipped counts the chunks that were never seen, though later ones were.
+func (s *Sender) Skipped() int { return s.seen.holes }
+
+// readAck counts the holes between an acknowledgement's gap blocks, each once.
+func (s *Sender) readAck(chunk []byte) {
+	const blockSize = 4
+	if len(chunk) < AckSize {
+		return
+	}
+	base := binary.BigEndian.Uint32(chunk[4:])
+	if ahead := int32(base - s.acked); !s.acks || ahead > 0 || ahead < -tsnWindow {
+		s.acks, s.acked = true, base
+	}
+	blocks := chunk[AckSize:]
+	for range min(int(binary.BigEndian.Uint16(chunk[12:])), len(blocks)/blockSize) {
+		first, last := base+uint32(binary.BigEndian.Uint16(blocks)), base+uint32(binary.BigEndian.Uint16(blocks[2:]))
+		if blocks = blocks[blockSize:]; int32(last-s.acked) > 0 {
+			s.Missed += max(0, int(int32(first-s.acked))-1)
+			s.acked = last
+		}
+	}
 }
 
 func parseData(chunk []byte) (piece fragment, ok bool) {

@@ -78,3 +78,29 @@ func FuzzMessages(f *testing.F) {
 		}
 	})
 }
+
+func TestHolesAreCountedOnce(t *testing.T) {
+	// An acknowledgement of all up to base, and of the blocks, each as its first and last offset.
+	ack := func(base uint32, blocks ...uint32) []byte {
+		return chunk(ackChunk, 0, "", append([]uint32{base, 0, uint32(len(blocks)) << 16}, blocks...)...)
+	}
+	for name, c := range map[string]struct {
+		packet          []byte
+		missed, skipped int
+	}{
+		"no hole":               {packet(ack(5), ack(9), data(1, whole, "a"), data(2, whole, "b")), 0, 0},
+		"two holes":             {packet(ack(5, 3<<16|4, 8<<16|8)), 5, 0},
+		"reported again":        {packet(ack(5, 3<<16|4), ack(5, 3<<16|6), ack(11, 2<<16|2)), 3, 0},
+		"over the wrap":         {packet(ack(1<<32-2, 4<<16|4)), 3, 0},
+		"blocks that are cut":   {packet(chunk(ackChunk, 0, "", 5, 0, 9<<16, 2<<16|2)), 1, 0},
+		"chunks never captured": {packet(data(1, whole, "a"), data(5, whole, "b"), data(3, whole, "c"), data(3, whole, "c")), 0, 2},
+	} {
+		var s Sender
+		for range s.Messages(c.packet) {
+			continue
+		}
+		if s.Missed != c.missed || s.Skipped() != c.skipped {
+			t.Errorf("%s: %d missed and %d skipped, want %d and %d", name, s.Missed, s.Skipped(), c.missed, c.skipped)
+		}
+	}
+}

@@ -7,7 +7,9 @@ const tsnWindow = 4096
 type tsnSet struct {
 	started bool
 	highest uint32
-	bits    [tsnWindow / 64]uint64
+	// holes counts the numbers that were passed over and have not come since.
+	holes int
+	bits  [tsnWindow / 64]uint64
 }
 
 // add reports whether tsn is new. One that is older than the window counts as seen.
@@ -17,6 +19,8 @@ func (s *tsnSet) add(tsn uint32) bool {
 		*s = tsnSet{started: true, highest: tsn}
 		ahead = 0
 	}
+	late := ahead < 0
+	s.holes += max(0, int(ahead)-1)
 	for ; ahead > 0; ahead-- {
 		s.highest++
 		word, bit := s.place(s.highest)
@@ -26,7 +30,9 @@ func (s *tsnSet) add(tsn uint32) bool {
 	if ahead <= -tsnWindow || *word&bit != 0 {
 		return false
 	}
-	*word |= bit
+	if *word |= bit; late && s.holes > 0 {
+		s.holes--
+	}
 	return true
 }
 

@@ -70,7 +70,7 @@ func (s *source) begin() error {
 	s.part++
 	s.inputs, s.conns, s.flows, s.open, s.ended = map[int]string{}, map[int]*event.Conn{}, map[int]*event.Flow{}, nil, false
 	for _, id := range s.record.KeyedCalls {
-		s.keys.AddCallKey(id, make([]byte, 32))
+		s.keys.AddCallKey(s.name, id, make([]byte, 32))
 	}
 	return nil
 }

@@ -97,6 +97,7 @@ type record struct {
 
 	OtherPackets bool     `json:"other_packets,omitzero"`
 	OtherCallIDs []string `json:"other_call_ids,omitzero"`
+	KeysDiffer   bool     `json:"keys_differ,omitzero"`
 
 	carrier
 	packet
@@ -113,6 +114,8 @@ type carrier struct {
 	Layers     []string       `json:"layers,omitzero"`
 	Resolution time.Duration  `json:"resolution_ns,omitzero"`
 	Adrift     bool           `json:"adrift,omitzero"`
+	Capture    int            `json:"capture,omitzero"`
+	Host       netip.Addr     `json:"host,omitzero"`
 	CallID     string         `json:"call_id,omitzero"`
 	Relay      bool           `json:"relay,omitzero"`
 	Channel    bool           `json:"channel,omitzero"`
@@ -120,6 +123,8 @@ type carrier struct {
 	Late       bool           `json:"late,omitzero"`
 	Reliable   bool           `json:"reliable,omitzero"`
 	Resent     int            `json:"resent,omitzero"`
+	Missed     [2]int         `json:"missed,omitzero"`
+	Skipped    [2]int         `json:"skipped,omitzero"`
 }
 
 type packet struct {

@@ -19,6 +19,7 @@ func (s *source) declareConn(r *record) {
 	*conn = event.Conn{
 		Source: r.Source, Logged: r.Logged, Local: r.Local, Remote: r.Remote,
 		Layers: r.Layers, Blind: blindSet(r.Blind), Resolution: max(0, r.Resolution), Adrift: r.Adrift,
+		Capture: s.inputs[r.Capture], Host: r.Host,
 	}
 	if r.Client != 0 {
 		conn.Client = s.standIn("client", r.Client)
@@ -32,6 +33,7 @@ func (s *source) declareFlow(r *record) {
 	*s.flows[r.Flow] = event.Flow{
 		Source: r.Source, Logged: r.Logged, Local: r.Local, Remote: r.Remote, Blind: blindSet(r.Blind), CallID: r.CallID,
 		Relay: r.Relay, Channel: r.Channel, Doubtful: r.Doubtful, Late: r.Late, Reliable: r.Reliable, Resent: r.Resent,
+		Missed: r.Missed, Skipped: r.Skipped,
 	}
 }
 
@@ -58,7 +60,7 @@ func (s *source) restore(kind event.Kind, r *record) (err error) {
 	case kind == event.Tick:
 		return nil
 	case kind == event.Omitted:
-		ev.Omission = &event.Omission{Packets: r.OtherPackets, CallIDs: r.OtherCallIDs}
+		ev.Omission = &event.Omission{Packets: r.OtherPackets, CallIDs: r.OtherCallIDs, KeysDiffer: r.KeysDiffer}
 		return nil
 	case r.Dir == event.Received.String():
 		ev.Dir = event.Received

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/json"
 	"io"
+	"net/netip"
 	"slices"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -85,7 +86,7 @@ func (w *Writer) Write(ev *event.Event) {
 		// A tick can close a call, which is then judged by what is known of its carriers.
 		w.declareAll()
 	case ev.Kind == event.Omitted:
-		r.OtherPackets, r.OtherCallIDs = ev.Omission.Packets, ev.Omission.CallIDs
+		r.OtherPackets, r.OtherCallIDs, r.KeysDiffer = ev.Omission.Packets, ev.Omission.CallIDs, ev.Omission.KeysDiffer
 	case ev.Kind.IsPacket():
 		r.Flow, r.Dir, r.packet = w.flow(ev.Packet.Flow), ev.Dir.String(), w.packet(ev.Kind, &ev.Packet)
 	case ev.Kind == event.Closed:
@@ -124,13 +125,14 @@ func (w *Writer) conn(c *event.Conn) int {
 		w.conns = append(w.conns, declared[event.Conn]{live: c})
 	}
 	last := &w.conns[id-1].last
-	if isNew || last.Blind != c.Blind || last.Resolution != c.Resolution || last.Adrift != c.Adrift || last.Client != c.Client || last.Source != c.Source || !slices.Equal(last.Layers, c.Layers) {
+	if isNew || last.Blind != c.Blind || last.Resolution != c.Resolution || last.Adrift != c.Adrift || last.Capture != c.Capture || last.Client != c.Client || last.Source != c.Source || !slices.Equal(last.Layers, c.Layers) {
 		*last = *c
 		// A logger may be named after its account.
 		client, _ := w.clients.of(c.Client)
 		w.put(&record{Type: connType, Conn: id, carrier: carrier{
 			Source: c.Source, Logged: c.Logged, Local: w.mask.Address(c.Local), Remote: w.mask.Address(c.Remote),
 			Blind: blindList(c.Blind), Client: client, Layers: c.Layers, Resolution: c.Resolution, Adrift: c.Adrift,
+			Capture: w.at(event.Location{Input: c.Capture}).Input, Host: w.mask.Address(netip.AddrPortFrom(c.Host, 0)).Addr(),
 		}})
 	}
 	return id
@@ -143,12 +145,12 @@ func (w *Writer) flow(f *event.Flow) int {
 	}
 	flags := func(f *event.Flow) [5]bool { return [5]bool{f.Relay, f.Channel, f.Doubtful, f.Late, f.Reliable} }
 	last := &w.flows[id-1].last
-	if isNew || flags(last) != flags(f) || last.Blind != f.Blind || last.Resent != f.Resent || last.CallID != f.CallID || last.Remote != f.Remote {
+	if isNew || flags(last) != flags(f) || last.Blind != f.Blind || last.Resent != f.Resent || last.Missed != f.Missed || last.Skipped != f.Skipped || last.CallID != f.CallID || last.Remote != f.Remote {
 		*last = *f
 		w.put(&record{Type: flowType, Flow: id, carrier: carrier{
 			Source: f.Source, Logged: f.Logged, Local: w.mask.Address(f.Local), Remote: w.mask.Address(f.Remote),
 			Blind: blindList(f.Blind), CallID: f.CallID, Relay: f.Relay, Channel: f.Channel, Doubtful: f.Doubtful,
-			Late: f.Late, Reliable: f.Reliable, Resent: f.Resent,
+			Late: f.Late, Reliable: f.Reliable, Resent: f.Resent, Missed: f.Missed, Skipped: f.Skipped,
 		}})
 	}
 	return id

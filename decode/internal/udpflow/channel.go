@@ -122,6 +122,7 @@ func (t *Tracker) readMessages(e *end, out arrival, packet []byte) {
 		t.emit(e, &out)
 	}
 	flow.Resent = c.senders[event.Sent].Repeated
+	flow.Missed[out.dir.Reverse()], flow.Skipped[out.dir] = sender.Missed, sender.Skipped()
 	if !fresh && sender.Repeated > repeated {
 		out.record, out.step, out.data, out.size = true, event.Resent, nil, len(packet)
 		t.emit(e, &out)
