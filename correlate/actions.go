@@ -171,6 +171,9 @@ func (t *tracker) beginCall(s *Stanza) *Call {
 	key := strings.ToUpper(c.ID)
 	alike := t.byID[key]
 	t.byID[key] = append(alike[max(0, len(alike)-maxAlike):], c)
+	if len(alike) > 0 {
+		watch(t.byID[key]...)
+	}
 	return c
 }
 

@@ -16,7 +16,7 @@ func (t *tracker) adoptOrphans(c *Call, s *Stanza, last bool) {
 		if m == nil || *c.slotFor(m.Paths[0].Flow) != nil {
 			continue
 		}
-		if by := c.claims(m, s, last); by != Unjoined {
+		if by := c.claims(m, s, last); by != Unjoined && (by != ByTime || !t.elsewhere(c, m.Paths[0].Flow, m.Paths[0].first().At)) {
 			t.adopt(c, m, by)
 		}
 	}
@@ -29,7 +29,7 @@ func (t *tracker) adopt(c *Call, m *Media, by Join) {
 	for _, path := range m.Paths {
 		path.Joined = by
 	}
-	c.last = latest(c.last, former.last)
+	c.last, c.watched = latest(c.last, former.last), c.watched || former.watched
 	if len(former.Stanzas) == 0 {
 		c.Order = min(c.Order, former.Order)
 		t.forget(former)
@@ -47,6 +47,9 @@ func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 		}
 		offered = offered || c.OfferedAt(path.Flow.Remote) != nil
 	}
+	if c.mirroredBy(m) {
+		return Unjoined
+	}
 	for _, stream := range slices.Concat(m.Streams, m.Announced) {
 		// At the end of the call, packets sent with the peer's SSRC count as the client's if it sent no others.
 		if owner, slot := c.deriveOwner(stream.Dir, stream.SSRC); slot >= 0 && (owner.mistake == "" || last && stream.Dir == decode.Sent) {
@@ -57,7 +60,8 @@ func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 	orphan := m.call
 	justBegun := s.Time.Sub(orphan.start).Abs() <= slack && len(decode.RelayBlocks(s.Node)) > 0 && (offered || !c.knowsRelayAddresses())
 	underWay := c.offer == nil && !s.Offline() && s.Time.Sub(orphan.last) <= slack && orphan.start.Before(s.Time) && (c.end == nil || c.end == s)
-	if justBegun || underWay {
+	peers := slices.ContainsFunc(m.Announced, c.swaps)
+	if (justBegun || underWay) && !peers {
 		return ByTime
 	}
 	return Unjoined

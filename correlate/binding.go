@@ -22,7 +22,9 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 	if b == nil || b.flow != flow {
 		if b = t.bindings[flow]; b == nil {
 			b = &binding{flow: flow}
-			t.capturedPackets = t.capturedPackets || !flow.Logged
+			if !flow.Logged {
+				t.capturedPackets, t.file(ev.At, ev.Time).hasCalls = true, true
+			}
 			if c, by := t.join(ev, nil); t.bind(b, c, by) == nil {
 				t.refuse(ev.At, "a call has more than 128 flows; the rest of them are left out")
 				return nil

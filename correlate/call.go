@@ -72,8 +72,17 @@ type Call struct {
 	// CaptureHasCalls is true when the capture holds packets of any call, so no filter dropped them all.
 	CaptureHasCalls bool
 
+	// OtherEnd is the same call as the other client saw it, or nil, and PairedBy the evidence for that.
+	OtherEnd *Call
+	PairedBy Join
+	// Unassigned is true when nothing shows which of the two ends an encrypted data channel belongs to.
+	Unassigned bool
+	// KeysDiffer is true when the two ends do not have the same call key.
+	KeysDiffer bool
+
 	identities
 	openState
+	endState
 }
 
 // A Break is a gap in one direction of a connection or, with no Reason, the connection's end.

@@ -5,7 +5,7 @@
 //	}
 //
 // A call is one client's view of one call-id and call-creator, so a trace that holds both ends
-// gives two calls. Replies are tied to requests by connection, direction and stanza id. Packets are
+// gives two calls, each the OtherEnd of the other. Replies are tied to requests by connection, direction and stanza id. Packets are
 // tied to calls by relay token, then by derived SSRC, then by time.
 //
 // Calls are yielded once they are over, and then forgotten. RTP is verified and folded into

@@ -3,6 +3,7 @@ package correlate
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/decode"
@@ -22,7 +23,7 @@ const (
 // join picks the call for a new flow, or for a known one whose token has changed.
 func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	flow := ev.Packet.Flow
-	if c := t.callNamed(flow); c != nil {
+	if c := t.callNamed(flow, ev.At); c != nil {
 		return c, ByLog
 	}
 	if ev.Kind == decode.STUN {
@@ -45,11 +46,13 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 		}
 		return c, BySocket
 	}
-	if c := t.callAt(ev); c != nil && !c.disowns(ev) {
+	beside := t.orphanBeside(ev)
+	// A client opens its sockets together, so one that has had its own for a while does not join another's burst.
+	if c := t.callAt(ev); c != nil && !c.disowns(ev) && (beside == nil || c.wire == nil) {
 		return c, ByTime
 	}
-	if c := t.orphanBeside(ev); c != nil {
-		return c, Unjoined
+	if beside != nil {
+		return beside, Unjoined
 	}
 	return t.newOrphan(ev), Unjoined
 }
@@ -98,11 +101,18 @@ func (t *tracker) newest(test func(*Call) bool) *Call {
 	return nil
 }
 
-func (t *tracker) callNamed(flow *decode.Flow) *Call {
+// callNamed prefers, of the two ends of a call, the one in the flow's own log or folder.
+func (t *tracker) callNamed(flow *decode.Flow, at decode.Location) *Call {
 	if flow.CallID == "" {
 		return nil
 	}
-	return t.newest(func(c *Call) bool { return c.ID == flow.CallID })
+	named := t.newest(func(c *Call) bool { return c.ID == flow.CallID })
+	for _, c := range t.byID[strings.ToUpper(flow.CallID)] {
+		if named != nil && named.faces(c) && c.nearness(at.Input) > named.nearness(at.Input) {
+			return c
+		}
+	}
+	return named
 }
 
 // callHolding finds the call whose relay block has the packet's token. A mock may give all calls
@@ -149,7 +159,7 @@ func (t *tracker) callOnSocket(ev *decode.Event) *Call {
 func (t *tracker) callAt(ev *decode.Event) *Call {
 	flow := ev.Packet.Flow
 	fits := func(c *Call) bool {
-		if len(c.Stanzas) == 0 || c.end != nil && ev.Time.Sub(c.end.Time) > lateContact {
+		if len(c.Stanzas) == 0 || c.end != nil && ev.Time.Sub(c.end.Time) > lateContact || t.elsewhere(c, flow, ev.At) {
 			return false
 		}
 		if c.knowsRelayAddresses() && flow.Remote.IsValid() && flow.Relay {
@@ -165,7 +175,7 @@ func (t *tracker) callAt(ev *decode.Event) *Call {
 	}
 	// A second socket towards a relay that is in use, with no token to show, is another client's.
 	free := func(c *Call) bool {
-		return unused(c) || ev.Kind != decode.DTLS || !slices.ContainsFunc(c.wire.Paths, func(path *Path) bool {
+		return unused(c) || ev.Kind != decode.DTLS && !flow.Channel || !slices.ContainsFunc(c.wire.Paths, func(path *Path) bool {
 			return path.Flow.Remote == flow.Remote && ev.Time.Sub(path.Packets[decode.Received].Last.Time) < clockSlack
 		})
 	}
@@ -174,7 +184,7 @@ func (t *tracker) callAt(ev *decode.Event) *Call {
 	}
 	// A client may dial an address that it was not offered, through a NAT64 or a proxy.
 	return t.newest(func(c *Call) bool {
-		return !flow.Doubtful && c.end == nil && c.wire == nil && ev.Time.Sub(c.relayKeys.since).Abs() < clockSlack
+		return !flow.Doubtful && c.end == nil && c.wire == nil && ev.Time.Sub(c.relayKeys.since).Abs() < clockSlack && !t.elsewhere(c, flow, ev.At)
 	})
 }
 

@@ -110,7 +110,10 @@ func (t *tracker) evict() {
 	t.closeWhere(func(c *Call) bool { return doomed[c] })
 }
 
-func (t *tracker) closeAll() { t.closeWhere(func(*Call) bool { return true }) }
+func (t *tracker) closeAll() {
+	t.closeWhere(func(*Call) bool { return true })
+	t.release(true)
+}
 
 func (t *tracker) closeWhere(over func(*Call) bool) {
 	t.open = slices.DeleteFunc(t.open, func(c *Call) bool {
@@ -123,10 +126,20 @@ func (t *tracker) closeWhere(over func(*Call) bool) {
 		if n := len(c.Stanzas); n > 0 && !c.Stray {
 			t.adoptOrphans(c, c.Stanzas[n-1], true)
 		}
-		t.show(c)
-		t.forget(c)
+		t.shed(c)
+		t.close(c)
 		return true
 	})
+	t.release(false)
+}
+
+func (t *tracker) close(c *Call) {
+	t.settle(c)
+	if t.opts.Over != nil && c.worthShowing() {
+		t.opts.Over(c)
+	}
+	t.forget(c)
+	t.finish(c)
 }
 
 // flushLive shows ended calls early, but keeps them open: their last word may still be to come.
@@ -141,7 +154,7 @@ func (t *tracker) flushLive() {
 		case c.quietSince.IsZero() || !c.quietAt.Equal(c.last):
 			c.quietSince, c.quietAt = now, c.last
 		case now.Sub(c.quietSince) >= c.liveLinger():
-			t.show(c)
+			t.showLive(c, now)
 		}
 	}
 }
@@ -169,14 +182,29 @@ func (c *Call) extent() int {
 }
 
 func (t *tracker) show(c *Call) {
-	if t.stopped || c.shown == c.extent()+1 {
-		return
+	if c.shown != c.extent()+1 {
+		t.settle(c)
+		t.hand(c)
 	}
-	c.shown = c.extent() + 1
+}
+
+func (t *tracker) settle(c *Call) {
 	c.settleReplies()
 	t.settleMedia(c)
 	t.settleViews(c)
-	if len(c.Stanzas) > 0 || c.Media != nil && !c.Media.stragglers() {
+	t.narrowCaptures(c)
+}
+
+func (c *Call) worthShowing() bool {
+	return len(c.Stanzas) > 0 || c.Media != nil && !c.Media.stragglers()
+}
+
+// hand yields a settled call, unless it is as it was when last yielded.
+func (t *tracker) hand(c *Call) {
+	if t.stopped || c.shown == c.extent()+1 {
+		return
+	}
+	if c.shown = c.extent() + 1; c.worthShowing() {
 		t.stopped = !t.yield(c)
 	}
 }

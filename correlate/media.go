@@ -195,6 +195,12 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 	}
 	path.Packets[ev.Dir].add(ev)
 	m.trackOutage(ev, path)
+	if !c.watched && ev.Kind == decode.DTLS && ev.Packet.DTLS.Step == decode.ClientHello {
+		t.meetSealed(path)
+	}
+	if c.watched {
+		path.follow(ev)
+	}
 	switch ev.Kind {
 	case decode.RTP:
 		t.rtp(m, path, ev)
@@ -228,6 +234,7 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 		s = &Stream{SSRC: header.SSRC, Dir: ev.Dir, PayloadType: header.PayloadType, Path: path, Slot: -1}
 		s.Reconstructed = ev.Dir == decode.Sent && path.Flow.Blind&decode.NoSentHeaders != 0 || path.Flow.Blind&decode.OnlyCounts != 0
 		m.Streams = append(m.Streams, s)
+		t.meet(m.call, s)
 	}
 	skipped := 0
 	if s != nil {
@@ -242,6 +249,9 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 			t.readRTP(m, s, ev, index)
 			if s.Dir == decode.Sent && !path.Flow.Logged {
 				s.Pace.add(ev)
+			}
+			if m.call.watched {
+				s.enter(ev, index)
 			}
 		}
 	} else {

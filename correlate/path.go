@@ -60,6 +60,7 @@ type Path struct {
 
 	undecrypted [2]undecryptedRecords
 	media       *Media
+	pulse       *pulse
 	token       []byte
 	tokenSeen   bool
 	asked       [8]question

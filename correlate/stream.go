@@ -68,6 +68,7 @@ type Stream struct {
 	numbered        bool
 	seen            [seenWindow / 64]uint64
 	losses          lossRuns
+	ledger          *ledger
 	// pathOf has the path of each of the latest packets.
 	pathOf [recentPaths]*Path
 	// arrival and timestamp are those of the latest packet that was no duplicate.

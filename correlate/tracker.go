@@ -19,14 +19,17 @@ type Options struct {
 	Observe func(*decode.Event, *Call)
 	// Record, if set, says of each stream that can be decrypted whether to keep its payloads, as Content.Recording.
 	Record func(*Call, *Stream) bool
+	// Over, if set, sees each call that will be yielded as soon as it is over. It may then still wait for its other end.
+	Over func(*Call)
 }
 
 // Calls reads the trace to its end and yields each call once it is over.
-// That is not the order in which they began: see Call.Order.
+// That is not the order in which they began: see Call.Order. The two ends of a call come one after the other.
 func Calls(trace *decode.Trace, opts Options) iter.Seq[*Call] {
 	return func(yield func(*Call) bool) {
 		t := newTracker(trace.CallKeys, opts, yield)
-		t.refuse = trace.PassedLimit
+		t.refuse, t.keysApart = trace.PassedLimit, trace.CallKeysApart
+		t.mayHoldTwoEnds = !trace.Live() && trace.MayHoldTwoEnds()
 		for ev := range trace.Events() {
 			t.handle(ev)
 			if t.stopped {
@@ -67,6 +70,16 @@ type tracker struct {
 	orphans  []*Call // calls known only from packets
 	bindings map[*decode.Flow]*binding
 	recent   *binding
+
+	mayHoldTwoEnds bool
+	keysApart      func(callID string) bool
+	// storedKeysDiffer stands in for keysApart in a stored trace, which has no keys.
+	storedKeysDiffer bool
+	files            []*captureFile
+	streams          map[streamName]*Stream
+	// waiting holds the calls that are over, but may still find their other end. paired is true once one has.
+	waiting []*Call
+	paired  bool
 }
 
 // A logger is one client in one log.
@@ -74,7 +87,7 @@ type logger struct{ source, client string }
 
 func newTracker(callKeys func(string) [][]byte, opts Options, yield func(*Call) bool) *tracker {
 	return &tracker{
-		opts: opts, callKeys: callKeys, yield: yield,
+		opts: opts, callKeys: callKeys, yield: yield, keysApart: func(string) bool { return false },
 		starts: map[string]time.Time{}, reached: map[string]time.Time{},
 		connections: map[*decode.Conn]*connection{},
 		logins:      map[string]decode.JID{},
@@ -83,6 +96,7 @@ func newTracker(callKeys func(string) [][]byte, opts Options, yield func(*Call) 
 		requests:    map[requestKey][]*Stanza{},
 		tokens:      map[string][]*Call{},
 		bindings:    map[*decode.Flow]*binding{},
+		streams:     map[streamName]*Stream{},
 	}
 }
 
@@ -95,6 +109,7 @@ func (t *tracker) handle(ev *decode.Event) {
 		t.tick(ev)
 	case ev.Kind == decode.Omitted:
 		t.capturedPackets = t.capturedPackets || ev.Omission.Packets
+		t.storedKeysDiffer = ev.Omission.KeysDiffer
 		for _, id := range ev.Omission.CallIDs {
 			t.ended.add(&Call{ID: id, openState: openState{terminate: &Stanza{}}})
 		}
@@ -116,7 +131,10 @@ func (t *tracker) tick(ev *decode.Event) {
 	if ev.Time.After(t.reached[source]) {
 		t.reached[source] = ev.Time
 	}
-	t.now = ev.Time
+	if t.now = ev.Time; source == "" {
+		f := t.file(ev.At, ev.Time)
+		f.end = latest(f.end, ev.Time)
+	}
 	// Sweeps follow the clock, not the trace's start, so that an extract closes a call when its trace did.
 	if round := t.now.Truncate(sweepEvery); !round.Equal(t.swept) {
 		t.swept = round
@@ -180,7 +198,7 @@ func (t *tracker) newCall(at time.Time) *Call {
 	}
 	t.calls++
 	c := &Call{Order: t.calls, Direction: Unknown}
-	c.start, c.last = at, at
+	c.start, c.last, c.watched = at, at, t.mayHoldTwoEnds
 	t.open = append(t.open, c)
 	return c
 }

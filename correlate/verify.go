@@ -21,8 +21,10 @@ type keyName struct {
 
 // verifier remembers what last verified a stream's tags.
 type verifier struct {
-	keys  *decode.MediaKeys
-	check decode.Check
+	keys *decode.MediaKeys
+	// callKey is the one that keys come from.
+	callKey []byte
+	check   decode.Check
 	// rollovers is the sender's counter at the first packet seen.
 	rollovers int64
 	misses    int
@@ -97,7 +99,7 @@ func (t *tracker) searchKeys(c *Call, s *Stream, packet []byte, index int64, tag
 	}
 	try := func(key []byte, from sender, mistake decode.Mistake, rollovers int64) bool {
 		trial := s.verifier
-		trial.keys, trial.rollovers = c.mediaKeys(key, from.id, mistake), rollovers
+		trial.keys, trial.callKey, trial.rollovers = c.mediaKeys(key, from.id, mistake), key, rollovers
 		trial.check = decode.Check{Result: decode.Good, Mistake: mistake, Identity: from.id}
 		if s.Dir == decode.Received && slot >= 0 && mistake == "" && from.device != owner.device {
 			trial.check.Mistake = decode.OtherDevice
