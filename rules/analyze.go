@@ -26,6 +26,8 @@ type AnalyzeOptions struct {
 	// stays flat however long the trace is. It also gets the holders of stanzas outside any call,
 	// whose Call.Stray is set.
 	Each func(Judged) error
+	// Over, if set, sees each call as soon as it is over. Each can get it later, as a call waits for its other end.
+	Over func(*correlate.Call)
 	// Live has Each get an ended call of a pipe within seconds, and again if more of it arrives.
 	Live bool
 	// Record, if set, says of each stream that can be decrypted whether to keep its sound or picture in memory.
@@ -115,16 +117,20 @@ func (opts *AnalyzeOptions) analyze(ctx context.Context, paths []string, selecte
 
 // judge reads the trace into a, and reports whether a call was selected.
 func (opts *AnalyzeOptions) judge(trace *decode.Trace, selected func(*correlate.Call) bool, a *Analysis) (matched bool, err error) {
-	linking := correlate.Options{Live: opts.Live && opts.Each != nil && trace.Live(), Record: opts.Record}
+	linking := correlate.Options{Live: opts.Live && opts.Each != nil && trace.Live(), Record: opts.Record, Over: opts.Over}
 	if opts.Opened != nil {
 		if linking.Observe, err = opts.Opened(trace); err != nil {
 			return false, err
 		}
 	}
-	ids := map[int]string{} // by the call's Order
+	listed := map[int]Listed{} // by the call's Order
 	for call := range correlate.Calls(trace, linking) {
 		if !call.Stray {
-			ids[call.Order] = call.ID
+			entry := Listed{Order: call.Order, ID: call.ID}
+			if call.OtherEnd != nil {
+				entry.otherEnd = call.OtherEnd.Order
+			}
+			listed[call.Order] = entry
 		}
 		if !selected(call) {
 			continue
@@ -142,8 +148,9 @@ func (opts *AnalyzeOptions) judge(trace *decode.Trace, selected func(*correlate.
 			a.Calls = append(a.Calls, judged)
 		}
 	}
-	for i, order := range slices.Sorted(maps.Keys(ids)) {
-		a.Listing = append(a.Listing, Listed{Number: i + 1, Order: order, ID: ids[order]})
+	for i, order := range slices.Sorted(maps.Keys(listed)) {
+		a.Listing = append(a.Listing, listed[order])
+		a.Listing[i].Number = i + 1
 	}
 	slices.SortFunc(a.Calls, func(x, y Judged) int { return x.Call.Order - y.Call.Order })
 	return matched, nil

@@ -22,10 +22,10 @@ var deliveryRules = []Rule{{
 	check:    actionWrongTo,
 }, {
 	ID: "stanza-undelivered", Spec: "SIG-17",
-	Finds:    "The server acks other stanzas, but never this client's preaccept, accept, reject or terminate.",
+	Finds:    "The server acks other stanzas, but never this client's preaccept, accept, reject or terminate; or the other end's trace covers that time and lacks it.",
 	Why:      "The peer probably never got it, and goes on ringing or stays in a dead call.",
-	Default:  "error if the peer shows that it went on without it; else warning",
-	Allows:   "A stanza that crosses the end of the call, one that is sent again and then acked, an accept that the caller shows it got, and one without an id.",
+	Default:  "error if the other end's outcome differs, or the peer shows that it went on without it; else warning",
+	Allows:   "A stanza that crosses the end of the call, one that is sent again and then acked, one that the other end shows it got, and one without an id.",
 	Expected: "An <ack> with the stanza's id, within a second.",
 	Help:     "Check that the write to the socket succeeded, and send the stanza again after a reconnect.",
 	role:     symptom, is: dropping, further: thePeersLog,
@@ -34,7 +34,7 @@ var deliveryRules = []Rule{{
 		{effects: noSound | peerGivingUp, fits: all(flawIn("accept"), peerNeverConnected)},
 	},
 	since: 2,
-	check: stanzaUndelivered,
+	check: stanzaUndelivered, checkEnds: stanzaLost,
 }}
 
 func actionWrongTo(p *pass) {
@@ -69,7 +69,7 @@ func stanzaUndelivered(p *pass) {
 	}
 	delivered := map[errand]bool{}
 	for _, s := range p.sent {
-		delivered[errand{s.Name(), s.Peer}] = delivered[errand{s.Name(), s.Peer}] || len(s.Replies) > 0
+		delivered[errand{s.Name(), s.Peer}] = delivered[errand{s.Name(), s.Peer}] || len(s.Replies) > 0 || p.arrived(s) || p.lossOf(s) != nil
 	}
 	for _, s := range p.sent {
 		if !isAnswer(s) && !s.Is("terminate") || s.Node.Attr("id") == "" || delivered[errand{s.Name(), s.Peer}] || p.crossesEnd(s) {
@@ -92,6 +92,24 @@ func stanzaUndelivered(p *pass) {
 			found.message = "the server never acked this client's " + tag(s) + ", and the caller rang on until it timed out"
 		}
 		p.report(found)
+	}
+}
+
+// stanzaLost goes by the other end's trace.
+func stanzaLost(p *pass) {
+	for _, s := range p.sent {
+		loss := p.lossOf(s)
+		if loss == nil {
+			continue
+		}
+		found := problem{
+			severity: severityIf(p.Both.Disagree(), Error, Warning), fault: faultOf(loss), stanza: s, complete: true,
+			label: "never reaches " + p.Both.Name(1-loss.Sender), context: because(s.Reply("ack"), "the server has it"), help: p.lossHelp(loss),
+			message: loss.Summary, clause: p.Both.Name(loss.Sender) + "'s " + tag(s) + " was lost",
+		}
+		if p.report(found); p.finding.first.stanza == s {
+			p.finding.loss = loss
+		}
 	}
 }
 

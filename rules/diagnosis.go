@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -75,7 +76,7 @@ func (p *pass) diagnose(findings []Finding) *Diagnosis {
 		d.Summary = sentence(cause.first.brief + ", so " + effect.first.brief)
 	}
 	if d.Basis = p.basis(&cause, effect); d.Basis == Symptom {
-		d.Further = cause.rule.further(p)
+		d.Further = cmp.Or(p.moreOfBothEnds(&cause), cause.rule.further(p))
 	}
 	return d
 }
@@ -93,6 +94,8 @@ func mainEffect(effects []Finding) *Finding {
 
 func (p *pass) basis(cause, effect *Finding) Basis {
 	switch role := cause.rule.role; {
+	case cause.loss != nil:
+		return basisOf(cause.loss)
 	case cause.first.guessed:
 		return Likely
 	case role == symptom && cause.Fault == Unclear:

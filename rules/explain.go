@@ -127,7 +127,7 @@ func (p *pass) peerTookAccept() bool {
 		return false
 	}
 	duration := p.End != nil && p.End.Dir == decode.Received && p.End.Action.Attr("duration") != "" && p.End.Action.Attr("duration") != "0"
-	return duration || p.Accept.Reply("receipt") != nil
+	return duration || p.Accept.Reply("receipt") != nil || p.arrived(p.Accept)
 }
 
 // explain fills in CausedBy, and orders the findings: worst first, each followed by its effects.
@@ -169,7 +169,7 @@ func (p *pass) causesOf(effect *Finding, findings []Finding) (candidates []candi
 	for i := range findings {
 		cause := &findings[i]
 		for _, l := range cause.rule.explains {
-			if cause != effect && cause.first.severity > Note && l.effects&effect.rule.is != 0 && l.fits(p, cause, effect) {
+			if cause != effect && cause.first.severity > Note && l.effects&effect.rule.is != 0 && l.fits(p, cause, effect) && p.otherEndAllows(cause, effect) {
 				candidates = append(candidates, candidate{i, l.likely})
 			}
 		}

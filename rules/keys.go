@@ -24,7 +24,7 @@ var keyRules = []Rule{{
 	check: stunIntegrity,
 }, {
 	ID: "media-auth-failed", Spec: "CRY-02",
-	Finds:    "SRTP tags fail under the call key.",
+	Finds:    "SRTP tags fail under the call key, or the two ends of a call have different keys.",
 	Why:      "The receiver drops every packet, so the wire looks healthy and nothing is heard.",
 	Default:  "error; warning if nothing confirms the logged key, or if only RTCP fails",
 	Allows:   "A stray bad packet, and a logged key that verifies nothing in either direction.",
@@ -32,7 +32,7 @@ var keyRules = []Rule{{
 	Help:     "Compare your key schedule with the test values in docs/media.md.",
 	needs:    []need{needPackets, needHeaders, needSignalling},
 	role:     failure, is: badTags, explains: []link{{effects: peerGivingUp, fits: always}, {effects: loss | noSound, fits: mediaNeverWorked, likely: true}},
-	check: mediaAuthFailed,
+	check: mediaAuthFailed, checkEnds: keysDiffer,
 }, {
 	ID: "ssrc-mismatch", Spec: "REL-06",
 	Finds:    "A sent or announced SSRC is not the one derived from call-id and participant.",
@@ -112,7 +112,7 @@ func failing(checks *correlate.Checks) bool {
 
 func mediaAuthFailed(p *pass) {
 	media := p.call.Media
-	if len(media.Streams) == 0 {
+	if len(media.Streams) == 0 || p.finding != nil {
 		return
 	}
 	var confirmed, checked [2]bool
@@ -149,6 +149,31 @@ func mediaAuthFailed(p *pass) {
 	}
 	if slices.ContainsFunc(media.Streams, func(stream *correlate.Stream) bool { return stream.Merged }) {
 		p.skip(p.Coverage.Lacks(timeline.EveryPacket))
+	}
+}
+
+func keysDiffer(p *pass) {
+	if !p.call.KeysDiffer {
+		return
+	}
+	found := problem{
+		severity: severityIf(p.Outcome == timeline.Answered, Error, Warning), fault: Unclear, stanza: p.Offer, label: "carries the caller's key", complete: true, since: 2,
+		message:  "the two ends use different call keys, so neither can authenticate the other's packets",
+		clause:   "the two ends began to use different keys",
+		expected: "One key at both ends: the 32 bytes that the caller encrypts into its offer.",
+		help:     "Compare the WA_CALL_KEY lines of the two ends. The callee must use the key just as it comes out of the offer's <enc>, and the caller the one that it put in.",
+	}
+	if p.call.Media != nil {
+		if i := slices.IndexFunc(p.call.Media.Streams, func(s *correlate.Stream) bool { return s.Dir == decode.Received && s.Checks.Bad.Count > 0 }); i >= 0 {
+			found.context, found.stanza = because(p.Offer, found.label), nil
+			found.at, found.dir, found.label = p.call.Media.Streams[i].First, decode.Received, "first packet under the other key"
+		}
+	}
+	if found.stanza == nil && found.at.IsZero() && len(p.call.Stanzas) > 0 {
+		found.stanza, found.label = p.call.Stanzas[0], "is of that call"
+	}
+	if found.stanza != nil || !found.at.IsZero() {
+		p.report(found)
 	}
 }
 

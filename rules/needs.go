@@ -38,6 +38,9 @@ func (p *pass) hasAll(needs []need) bool {
 		case n.of == timeline.Opening && len(p.actions) == 0:
 			return false
 		case n == needPackets:
+			if !p.shows(timeline.Owner) {
+				return false
+			}
 		case !p.canCheck(reason) && !n.partly:
 			return false
 		}

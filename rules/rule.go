@@ -78,6 +78,8 @@ type Rule struct {
 	// since is the Edition that added the rule, or 0 for the first.
 	since int
 	check func(*pass)
+	// checkEnds runs first where the trace has both ends of the call, whatever else it lacks.
+	checkEnds func(*pass)
 }
 
 // Edition goes up with each release in which the rules find more, so that a comparison can tell a
@@ -134,6 +136,8 @@ type Verdict struct {
 	Diagnosis *Diagnosis
 	// Hints are things that are no fault on the wire, but known to matter when a call sounds wrong.
 	Hints []string
+	// Both is the verdict on the two ends together, where the timeline has both.
+	Both *JointVerdict
 }
 
 // A Finding is one broken rule. Repeats of a mistake are one Finding with more Evidence.
@@ -158,6 +162,8 @@ type Finding struct {
 	first problem
 	// unproven is true when CausedBy fits, but the trace does not prove it.
 	unproven bool
+	// loss is what the other end shows to be behind the finding, or nil.
+	loss *timeline.Loss
 }
 
 // String gives the finding in one line, as "error[ack-missing]: This client never acked…".
@@ -180,6 +186,13 @@ type Skip struct{ Rule, Reason string }
 
 // Check runs every rule on a call.
 func Check(t *timeline.Timeline, opts Options) Verdict {
+	if t.Both != nil {
+		return checkBoth(t, opts)
+	}
+	return checkEnd(t, opts)
+}
+
+func checkEnd(t *timeline.Timeline, opts Options) Verdict {
 	var verdict Verdict
 	p := newPass(t, opts.Strict)
 	for i := range catalogue {
@@ -188,6 +201,9 @@ func Check(t *timeline.Timeline, opts Options) Verdict {
 			continue
 		}
 		p.rule, p.finding, p.skipped = rule, nil, ""
+		if t.Both != nil && rule.checkEnds != nil {
+			rule.checkEnds(p)
+		}
 		if p.hasAll(rule.needs) {
 			rule.check(p)
 		}
@@ -198,7 +214,7 @@ func Check(t *timeline.Timeline, opts Options) Verdict {
 			verdict.Skipped = append(verdict.Skipped, Skip{rule.ID, p.skipped})
 		}
 	}
-	verdict.Findings = p.explain(verdict.Findings)
+	verdict.Findings = p.explain(p.withOtherEnd(verdict.Findings))
 	// Where the cause of the trouble is named, a hint would only compete with it.
 	if verdict.Diagnosis = p.diagnose(verdict.Findings); verdict.Diagnosis == nil || verdict.Diagnosis.Basis == Survived {
 		verdict.Hints = p.hints()

@@ -30,7 +30,12 @@ type Listed struct {
 	// Number is its place in the list, from 1, and Order that of the correlate.Call in any reading of the trace.
 	Number, Order int
 	ID            string
+
+	// otherEnd is the Order of the call's other end, or 0.
+	otherEnd int
 }
+
+func (c Listed) faces(other Listed) bool { return c.otherEnd != 0 && c.otherEnd == other.Order }
 
 // Label is enough to select the call with: "#2 7CA1B2C3".
 func (c Listed) Label() string {
@@ -46,7 +51,9 @@ func hasPrefix(callID, prefix string) bool {
 // selection returns a test for the calls that opts.Call names.
 func (opts *AnalyzeOptions) selection(ctx context.Context, paths []string) (func(*correlate.Call) bool, error) {
 	if !strings.HasPrefix(opts.Call, "#") {
-		return func(call *correlate.Call) bool { return hasPrefix(call.ID, opts.Call) }, nil
+		return func(call *correlate.Call) bool {
+			return hasPrefix(call.ID, opts.Call) || call.OtherEnd != nil && hasPrefix(call.OtherEnd.ID, opts.Call)
+		}, nil
 	}
 	if !decode.Rereadable(slices.Concat(paths, opts.Input.KeyLogs)...) {
 		return nil, errors.New("the calls of a pipe have no numbers until it ends; give --call the start of a call-id")
@@ -85,10 +92,10 @@ func (l Listing) One(selector string) (Listing, error) {
 		return nil, err
 	}
 	if exact := l.where(func(c Listed) bool { return c.ID == selector }); selector != "" && len(exact) > 0 {
-		return exact, nil
+		return l.where(func(c Listed) bool { return c.ID == selector || c.faces(exact[0]) }), nil
 	}
 	first := calls[0]
-	together := func(c Listed) bool { return c == first || c.ID != "" && c.ID == first.ID }
+	together := func(c Listed) bool { return c == first || c.faces(first) || c.ID != "" && c.ID == first.ID }
 	switch {
 	case len(calls.where(together)) == len(calls):
 		return l.where(together), nil

@@ -52,6 +52,8 @@ type Recorded = compare.Build
 //		// Relays counts the relays on offer, and Allocates lists the attributes sent to each that was contacted.
 //		Relays    int
 //		Allocates [][]string
+//		// Loss is known only where the trace has the call's other end.
+//		Loss Loss
 //	}
 //
 //	// Hide marks the parts that a timeline's NotShown names.

@@ -31,6 +31,8 @@ const (
 	// Packets are the call's packets in a direction, and EveryPacket that the capture dropped none.
 	Packets     Evidence = "packets"
 	EveryPacket Evidence = "every_packet"
+	// Owner is which of two ends in one trace the packets belong to.
+	Owner Evidence = "packet_owner"
 	// Flow is which packets are media, if only by their sizes and times.
 	Flow Evidence = "flow"
 	// Headers are those of STUN, RTP and RTCP, which a data channel encrypts.

@@ -13,6 +13,11 @@ const fewUnknown = 10
 // coverPackets works out what the trace could have shown of the call's packets.
 func (t *Timeline) coverPackets() {
 	var list spotList
+	if t.Call.Unassigned {
+		for _, what := range []Evidence{Owner, Packets, Flow} {
+			list.add(what, bothWays, "nothing shows which of the two ends each encrypted data channel belongs to; add either end's DTLS key")
+		}
+	}
 	if media := t.Call.Media; media == nil {
 		t.coverNoPackets(&list)
 	} else {

@@ -28,6 +28,8 @@ type Timeline struct {
 	Relays []Relay
 	// Coverage says what the trace could have shown of the call.
 	Coverage Coverage
+	// Both is set when the trace holds the other client's end of a 1:1 call too.
+	Both *BothEnds
 
 	dismissals map[*correlate.Stanza]bool
 	index      stanzaIndex
@@ -37,6 +39,14 @@ type Timeline struct {
 
 // Build works out what happened in a call.
 func Build(call *correlate.Call) *Timeline {
+	t := buildEnd(call)
+	if call.OtherEnd != nil {
+		joinEnds(t, buildEnd(call.OtherEnd))
+	}
+	return t
+}
+
+func buildEnd(call *correlate.Call) *Timeline {
 	t := &Timeline{Call: call, dismissals: map[*correlate.Stanza]bool{}}
 	t.index.scan(call.Stanzas)
 	t.findStart()

@@ -70,6 +70,7 @@ func Take(opts *rules.AnalyzeOptions) *Survey {
 		}
 		return s.observe, err
 	}
+	opts.Over = s.over
 	opts.Each = func(call rules.Judged) error {
 		s.close(call.Call)
 		return each(call)
@@ -103,17 +104,22 @@ func (s *Survey) observe(ev *decode.Event, call *correlate.Call) {
 	}
 }
 
+func (s *Survey) over(call *correlate.Call) {
+	c := s.entry(call)
+	c.Last, s.closing = s.reading.Serial+1, append(s.closing, c)
+}
+
 func (s *Survey) close(call *correlate.Call) {
 	c := s.entry(call)
 	delete(s.open, call)
-	c.ID, c.Order, c.Last = call.ID, call.Order, s.reading.Serial+1
+	c.ID, c.Order = call.ID, call.Order
 	if call.Media != nil {
 		for _, path := range call.Media.Paths {
 			track := s.Tracks[s.reading.tracks[carrier{flow: path.Flow}]]
 			track.claims, c.media = append(track.claims, c), path.Flow
 		}
 	}
-	if s.closing = append(s.closing, c); !call.Stray {
+	if !call.Stray {
 		s.Calls = append(s.Calls, c)
 	}
 }

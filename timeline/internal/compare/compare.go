@@ -44,6 +44,8 @@ type Run struct {
 	// Relays counts the relays on offer, and Allocates lists the attributes sent to each that was contacted.
 	Relays    int
 	Allocates [][]string
+	// Loss is known only where the trace has the call's other end.
+	Loss Loss
 }
 
 // A Step is a stanza, or like packets folded together.
@@ -251,7 +253,7 @@ func (p *pool) compare(limits Thresholds) Pair {
 	findings, pair.Standing = p.compareFindings(shown, suspect)
 	pair.Measures, measures = p.compareMeasures(limits)
 	slices.SortStableFunc(findings, func(a, b Change) int { return cmp.Compare(rowOrLast(a), rowOrLast(b)) })
-	pair.Changes = slices.Concat(outcome, findings, steps, p.compareAllocates(), p.compareFormats(), measures)
+	pair.Changes = slices.Concat(outcome, findings, p.compareLosses(), steps, p.compareAllocates(), p.compareFormats(), measures)
 	for _, change := range pair.Changes {
 		pair.Verdict = worst(pair.Verdict, change.Verdict)
 	}
