@@ -140,6 +140,9 @@ func runOf(call *model.Call) timeline.Run {
 		Findings: runFindings(call.Findings), Skipped: map[string]string{}, Timings: map[string]time.Duration{},
 	}
 	run.Hide(call.NotShown)
+	if call.Paired != nil && call.Lost != nil && call.Lost.Hop != nil && call.Both.Tells() {
+		run.Loss.What, run.Loss.Hop, run.Loss.Summary = call.Lost.What, *call.Lost.Hop, call.Lost.Summary
+	}
 	for i := range call.Events {
 		run.Steps = append(run.Steps, runStep(call, &call.Events[i]))
 	}

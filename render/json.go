@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 
 	"github.com/calltrace/calltrace/render/internal/model"
@@ -21,7 +22,7 @@ func marshal[T any](value T, prefix, indent string) ([]byte, error) {
 
 type jsonFormat struct {
 	w     *bufio.Writer
-	calls spool[struct{}]
+	calls spool[slot]
 }
 
 func startJSON(w io.Writer, _ Options) format { return &jsonFormat{w: bufio.NewWriter(w)} }
@@ -33,7 +34,7 @@ func (f *jsonFormat) call(call *model.Call) error {
 	if err != nil {
 		return err
 	}
-	return f.calls.add(call.Order, struct{}{}, data)
+	return f.calls.add(call.Order, slotOf(call), bytes.TrimPrefix(data, []byte("{")))
 }
 
 // finish writes the report around its calls, which were encoded one by one so that none had to be kept.
@@ -46,14 +47,21 @@ func (f *jsonFormat) finish(report *model.Report, _ []string) error {
 	const calls = "\n  \"calls\": ["
 	head, tail, _ := bytes.Cut(frame, []byte(calls))
 	_, _ = f.w.WriteString(string(head) + calls)
-	if len(f.calls.summaries()) > 0 {
+	numbers := numbering{}
+	for _, s := range f.calls.summaries() {
+		numbers.add(s)
+	}
+	if len(numbers) > 0 {
 		tail = append([]byte("\n  "), tail...)
 	}
-	err = f.calls.drain(f.w, func(i int, _ struct{}) {
+	err = f.calls.drain(f.w, func(i int, s slot) {
 		if i > 0 {
 			_ = f.w.WriteByte(',')
 		}
-		_, _ = f.w.WriteString("\n    ")
+		// A call is opened here, since the number of its other end was not known before.
+		if _, _ = f.w.WriteString("\n    {"); numbers[s.other] > 0 {
+			fmt.Fprintf(f.w, "\n      \"other_end\": %d,", numbers[s.other])
+		}
 	})
 	if err != nil {
 		return err

@@ -30,6 +30,10 @@ func (f *junitFormat) call(call *model.Call) error {
 	}
 	return f.cases.add(call.Order, c, []byte(c.Body(func(p *text.Page) {
 		p.Line(p.Paint(text.Plain, text.Title(call)))
+		if call.Paired != nil {
+			p.Both(&call.Both)
+			p.Line()
+		}
 		p.Call(call, false)
 	})))
 }

@@ -2,7 +2,6 @@ package render
 
 import (
 	"bufio"
-	"fmt"
 	"io"
 
 	"github.com/calltrace/calltrace/render/internal/model"
@@ -15,9 +14,12 @@ type textFormat struct {
 	opts  Options
 	page  text.Page
 	calls spool[textSummary]
+	// told is the pair that was last written live. Its second end follows at once.
+	told slot
 }
 
 type textSummary struct {
+	slot
 	entry text.Entry
 	title string
 }
@@ -37,16 +39,32 @@ func (f *textFormat) depth() model.Depth {
 func (f *textFormat) flushPage() { _, _ = f.page.WriteTo(f.w) }
 
 func (f *textFormat) call(call *model.Call) error {
-	summary := textSummary{text.EntryOf(call), text.Title(call)}
-	if f.opts.Live {
-		f.page.Heading(summary.title)
+	own := textSummary{slotOf(call), text.EntryOf(call), text.Title(call)}
+	if call.Paired != nil && f.told != own.ofBoth() {
+		f.told = own.ofBoth()
+		if err := f.add(textSummary{slot: f.told, title: text.BothTitle(call)}, func() { f.page.Both(&call.Both) }); err != nil {
+			return err
+		}
+	} else {
+		f.told = slot{}
+	}
+	return f.add(own, func() { f.page.Call(call, f.opts.Verbose) })
+}
+
+func (f *textFormat) liveHeading(summary textSummary) {
+	if f.page.Heading(summary.title); !summary.both && !summary.entry.Told() {
 		f.page.Answer(summary.entry)
 	}
-	f.page.Call(call, f.opts.Verbose)
+}
+
+func (f *textFormat) add(summary textSummary, draw func()) error {
 	if f.opts.Live {
+		f.liveHeading(summary)
+	}
+	if draw(); f.opts.Live {
 		f.flushPage()
 	}
-	err := f.calls.add(call.Order, summary, f.page.Bytes())
+	err := f.calls.add(summary.order(), summary, f.page.Bytes())
 	f.page.Reset()
 	if err != nil {
 		return err
@@ -64,8 +82,7 @@ func (r *Report) GoLive() error {
 	f.opts.Live = true
 	f.calls.summaries()
 	err := f.calls.drain(f.w, func(_ int, summary textSummary) {
-		f.page.Heading(summary.title)
-		f.page.Answer(summary.entry)
+		f.liveHeading(summary)
 		f.flushPage()
 	})
 	if err != nil {
@@ -81,8 +98,14 @@ func (r *Report) GoLive() error {
 
 func (f *textFormat) finish(report *model.Report, unseen []string) error {
 	var entries []text.Entry
-	for _, summary := range f.calls.summaries() {
-		entries = append(entries, summary.entry)
+	summaries, numbers := f.calls.summaries(), numbering{}
+	for _, summary := range summaries {
+		numbers.add(summary.slot)
+	}
+	for _, summary := range summaries {
+		if !summary.both {
+			entries = append(entries, summary.entry.Beside(numbers[summary.other]))
+		}
 	}
 	if f.opts.Live && len(entries) > 0 {
 		f.page.Line()
@@ -90,11 +113,11 @@ func (f *textFormat) finish(report *model.Report, unseen []string) error {
 	f.page.Overview(report.Inputs, entries)
 	f.page.Notes(unseen)
 	f.flushPage()
-	err := f.calls.drain(f.w, func(i int, summary textSummary) {
+	err := f.calls.drain(f.w, func(_ int, summary textSummary) {
 		if !f.opts.Live {
-			f.page.Heading(fmt.Sprintf("%d · %s", i+1, summary.title))
+			f.page.Heading(numbers.label(summary.slot) + " · " + summary.title)
 			// Only a cause is worth repeating, for a reader who has scrolled past the table.
-			if len(entries) > 1 && summary.entry.Broken() {
+			if len(entries) > 1 && summary.entry.Broken() && !summary.entry.Told() {
 				f.page.Answer(summary.entry)
 			}
 			f.flushPage()

@@ -26,7 +26,7 @@ func (j *job) writeCapture(ctx context.Context, output string) error {
 		return errNoFrames
 	}
 	excerpt := decode.Excerpt{Keep: j.windows(tracks).contain, KeyLines: j.keyLines(tracks), Comments: comments(j.calls)}
-	onlyLogged := j.chosen[0].ID != "" && !slices.ContainsFunc(tracks, func(t *survey.Track) bool { return t.Conn != nil })
+	onlyLogged := j.callID() != "" && !slices.ContainsFunc(tracks, func(t *survey.Track) bool { return t.Conn != nil })
 	return replace(ctx, output, ownerOnly, func(file *os.File) error {
 		frames, err := j.trace.WriteCapture(file, excerpt)
 		switch {
@@ -50,7 +50,12 @@ func (j *job) writeCapture(ctx context.Context, output string) error {
 // rewriteWithSpan marks how long the capture ran. That nothing came after a packet is evidence
 // only if someone was still listening, which the call's own frames may not show.
 func (j *job) rewriteWithSpan(ctx context.Context, file *os.File, excerpt decode.Excerpt) error {
-	excerpt.From, excerpt.To = j.calls[0].Call.CaptureStart, j.calls[len(j.calls)-1].Call.CaptureEnd
+	excerpt.From = j.calls[0].Call.CaptureStart
+	for _, judged := range j.calls {
+		if end := judged.Call.CaptureEnd; end.After(excerpt.To) {
+			excerpt.To = end
+		}
+	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
@@ -78,7 +83,7 @@ func (j *job) keyLines(tracks []*survey.Track) (lines []string) {
 			lines = append(lines, track.Flow.KeyLines...)
 		}
 	}
-	if id := j.chosen[0].ID; len(strings.Fields(id)) == 1 {
+	if id := j.callID(); len(strings.Fields(id)) == 1 {
 		for _, key := range j.trace.CallKeys(id) {
 			lines = append(lines, "WA_CALL_KEY "+id+" "+hex.EncodeToString(key))
 		}

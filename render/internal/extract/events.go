@@ -25,7 +25,7 @@ func (j *job) writeEvents(ctx context.Context, output string) error {
 		mask, contents = j.redactor, "no keys, and stand-ins for identities"
 	}
 	var keyed []string
-	if id := j.chosen[0].ID; len(j.trace.CallKeys(id)) > 0 {
+	if id := j.callID(); len(j.trace.CallKeys(id)) > 0 {
 		keyed = []string{id}
 	}
 	return replace(ctx, output, shareable, func(file *os.File) error {
@@ -48,6 +48,7 @@ func omission(calls []rules.Judged) *decode.Omission {
 	for _, judged := range calls {
 		call := judged.Call
 		omitted.Packets = omitted.Packets || call.CaptureHasCalls
+		omitted.KeysDiffer = omitted.KeysDiffer || call.KeysDiffer
 		if call.Media == nil {
 			continue
 		}
@@ -70,7 +71,7 @@ func (j *job) replay(ctx context.Context, w *decode.TraceWriter) (own int) {
 	}
 	last := slices.MaxFunc(j.chosen, func(a, b *survey.Call) int { return cmp.Compare(a.Last, b.Last) }).Last
 	var reading survey.Reading
-	b := &backdrop{w: w, held: map[slot]heldEvent{}, started: map[string]bool{}}
+	b := &backdrop{w: w, held: map[slot]heldEvent{}, started: map[string]bool{}, paired: j.calls[0].Call.OtherEnd != nil}
 	observe := func(ev *decode.Event, observed *correlate.Call) {
 		track, call := j.survey.Place(&reading, ev, observed)
 		b.serial = reading.Serial
@@ -95,6 +96,7 @@ type backdrop struct {
 	serial  int
 	held    map[slot]heldEvent
 	started map[string]bool
+	paired  bool
 }
 
 type slot struct {
@@ -124,8 +126,8 @@ func (b *backdrop) add(ev decode.Event, duringCall bool) {
 	needed := duringCall || ev.Kind == decode.Closed
 	switch {
 	case ev.Kind == decode.Tick:
-		// All captures share one clock.
-		if ev.At.Frame == 0 {
+		// All captures share one clock, unless they are those of two ends.
+		if ev.At.Frame == 0 || b.paired {
 			key.input = ev.At.Input
 		}
 		needed = needed || !b.started[key.input]

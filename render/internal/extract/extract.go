@@ -157,7 +157,7 @@ func (j *job) choose(ctx context.Context, listing rules.Listing, kept map[int]ru
 	j.chosen = j.survey.Find(wanted)
 	missing := func(c rules.Listed) bool { return kept[c.Order].Timeline == nil }
 	if slices.ContainsFunc(wanted, missing) {
-		_, err = rules.Analyze(ctx, j.paths, rules.AnalyzeOptions{Input: j.Input, Call: wanted[0].ID, Each: func(call rules.Judged) error {
+		_, err = rules.Analyze(ctx, j.paths, rules.AnalyzeOptions{Input: j.Input, Call: min(wanted[0].ID, wanted[len(wanted)-1].ID), Each: func(call rules.Judged) error {
 			if slices.ContainsFunc(wanted, func(c rules.Listed) bool { return c.Order == call.Call.Order }) {
 				kept[call.Call.Order] = call
 			}
@@ -173,9 +173,14 @@ func (j *job) choose(ctx context.Context, listing rules.Listing, kept map[int]ru
 	return nil
 }
 
+// callID is that of either end, since one may be known by its packets alone.
+func (j *job) callID() string { return cmp.Or(j.chosen[0].ID, j.chosen[len(j.chosen)-1].ID) }
+
 // subject names what is extracted, for the summary.
 func (j *job) subject() string {
 	switch first := j.chosen[0]; {
+	case len(j.chosen) == 2 && j.calls[0].Call.OtherEnd != nil:
+		return "both ends of call " + cmp.Or(j.callID(), first.Label())
 	case first.ID == "":
 		return "call " + first.Label()
 	case len(j.chosen) > 1:
@@ -207,7 +212,9 @@ func gist(calls []rules.Judged) string {
 // difference analyzes a file as its recipient would, and says how the verdict differs, or returns "".
 func (j *job) difference(ctx context.Context, path string) string {
 	analysis, _ := rules.Analyze(ctx, []string{path}, rules.AnalyzeOptions{}) // a failure shows as "no such call"
-	calls := slices.DeleteFunc(analysis.Calls, func(call rules.Judged) bool { return call.Call.ID != j.chosen[0].ID })
+	calls := slices.DeleteFunc(analysis.Calls, func(call rules.Judged) bool {
+		return !slices.ContainsFunc(j.chosen, func(c *survey.Call) bool { return c.ID == call.Call.ID })
+	})
 	if got, want := gist(calls), gist(j.calls); got != want {
 		return fmt.Sprintf("read alone, the file gives %s, where the whole trace gives %s", got, want)
 	}

@@ -17,6 +17,7 @@ type callView struct {
 	Contents        table
 	Players         []player
 	Skipped         []skipped
+	Joint           *bothView
 }
 
 type skipped struct {
@@ -34,6 +35,7 @@ func callViewOf(call *model.Call) *callView {
 	}
 	read := slices.DeleteFunc(slices.Clone(call.Streams), func(s model.Stream) bool { return s.Decrypted == 0 && s.Peer == nil })
 	view.Contents, view.Players = tableOf(call, read, contentFields), playersOf(call)
+	view.Joint = bothViewOf(call)
 	view.Panels = panels(call, view.Plots)
 	reasons, rules := call.SkippedByReason()
 	for _, reason := range reasons {

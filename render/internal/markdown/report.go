@@ -58,7 +58,7 @@ func Heading(index int, e Entry) []byte {
 // Call draws a call, below its heading.
 func Call(call *model.Call) []byte {
 	var p page
-	if d := call.Diagnosis; d != nil { // without one, the table has told the story
+	if d := call.Diagnosis; d != nil && !call.SharesCause() { // otherwise the table has told the story
 		p.blockf("%s", call.Story)
 		p.blockf("**%s:** %s", d.Lead(), d.Summary)
 		if len(d.Chain) > 0 {
@@ -72,7 +72,7 @@ func Call(call *model.Call) []byte {
 	if timings := call.TimingPhrases(); len(timings) > 0 {
 		p.blockf("**Times:** %s", strings.Join(timings, ", "))
 	}
-	if len(call.Events) > 0 {
+	if len(call.Events) > 0 && call.Paired == nil {
 		p.fence("", "mermaid", sequenceDiagram(call))
 	}
 	p.findings(call.Findings)

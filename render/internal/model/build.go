@@ -63,6 +63,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 		b.events(verdict.Findings)
 	}
 	b.findings(verdict.Findings)
+	call.Paired = pairedOf(t, verdict.Both, depth)
 	b.media()
 	return call
 }

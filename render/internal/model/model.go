@@ -90,6 +90,9 @@ type Call struct {
 	STUN    map[string]int `json:"stun"`
 	Streams []Stream       `json:"streams"`
 
+	// Paired is nil unless the trace has the call's other end too.
+	*Paired
+
 	// Order ranks calls by their first event.
 	Order int `json:"-"`
 }

@@ -98,6 +98,9 @@ func (c *Call) Kind() string {
 
 // Answer is the one sentence to read first: the cause if something broke, or else how the call went.
 func (c *Call) Answer() string {
+	if c.SharesCause() {
+		return c.Both.Cause.Summary
+	}
 	if c.Diagnosis != nil {
 		return c.Diagnosis.Summary
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // vocabulary names the fields of the model that hold only words of our own, which programs compare.
-var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role NotShown Findings Format Transport JoinedBy Integrity Disabled Codec`)
+var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role NotShown Findings Format Transport JoinedBy Integrity Disabled Codec What Sender Hop Fate`)
 
 // Call redacts a call in place, once. It may come from model.Build or from a saved report.
 func (r *Redactor) Call(call *model.Call) {
@@ -24,6 +24,9 @@ func (r *Redactor) call(call *model.Call) {
 		r.attr("version", party.Version)
 	}
 	r.party(call.Creator)
+	if call.Paired != nil {
+		r.party(call.Both.Ends[1-call.Both.Side].JID)
+	}
 	for _, lane := range call.Lanes {
 		r.party(lane.JID)
 	}
@@ -69,8 +72,8 @@ func (r *Redactor) walk(v reflect.Value, owner, field string) {
 				r.walk(v.Field(i), v.Type().Name(), v.Type().Field(i).Name)
 			}
 		}
-	case reflect.Slice:
-		if v.Type().Elem().Kind() == reflect.String && v.Len() > 0 {
+	case reflect.Slice, reflect.Array:
+		if v.Kind() == reflect.Slice && v.Type().Elem().Kind() == reflect.String && v.Len() > 0 {
 			// The list may be shared with a verdict.
 			v.Set(reflect.AppendSlice(reflect.Zero(v.Type()), v))
 		}

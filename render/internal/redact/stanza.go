@@ -126,6 +126,12 @@ func (r *Redactor) learn(n *decode.Node) {
 // Learn notes who takes part in a finished call, and which relays it has.
 func (r *Redactor) Learn(call *correlate.Call) {
 	defer r.lock()()
+	if r.learnCall(call); call.OtherEnd != nil {
+		r.learnCall(call.OtherEnd)
+	}
+}
+
+func (r *Redactor) learnCall(call *correlate.Call) {
 	r.party(call.Self.String())
 	for _, s := range call.Stanzas {
 		r.learn(s.Node)

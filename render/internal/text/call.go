@@ -48,8 +48,10 @@ func (p *Page) Call(call *model.Call, verbose bool) {
 			chain := strings.Join(d.Chain, "; ")
 			p.Para(Bold, "Chain:  ", Plain, strings.ToUpper(chain[:1])+chain[1:]+".")
 		}
-		p.Para(Bold, "Try:    ", Plain, d.Next)
-		if d.Further != "" {
+		if !call.SharesCause() {
+			p.Para(Bold, "Try:    ", Plain, d.Next)
+		}
+		if d.Further != "" && !call.SharesCause() {
 			p.Para(Bold, "Needs:  ", Plain, d.Further)
 		}
 		p.Para(Dim, "Call:   ", Dim, call.Story)
@@ -60,8 +62,11 @@ func (p *Page) Call(call *model.Call, verbose bool) {
 	if timings := call.TimingPhrases(); len(timings) > 0 {
 		p.Para(Dim, "Times:  ", Dim, strings.Join(timings, ", "))
 	}
-	p.Line()
-	p.ladder(call, verbose)
+	// Both ends share a ladder.
+	if call.Paired == nil || verbose {
+		p.Line()
+		p.ladder(call, verbose)
+	}
 	p.relays(call)
 	p.streams(call)
 	p.Findings(call.Findings, call.Diagnosis)

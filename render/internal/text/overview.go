@@ -16,6 +16,11 @@ type Entry struct {
 	lead string
 	// warning is the first warning of a call that has no error.
 	warning string
+	// told is true when the answer is the cause of a pair, and echoes when the other end has its finding.
+	told, echoes bool
+	story        string
+	// otherEnd is the number of the call's other end in the table, or 0.
+	otherEnd int
 }
 
 // EntryOf picks out a call's line of the table.
@@ -23,6 +28,9 @@ func EntryOf(call *model.Call) Entry {
 	entry := Entry{
 		id: call.ShortID(), kind: call.Kind(), outcome: call.Outcome, answer: call.Answer(),
 		errors: model.Tally(call.Findings, "error"), warnings: model.Tally(call.Findings, "warning"),
+	}
+	if entry.told = call.SharesCause(); entry.told {
+		entry.echoes, entry.story = !call.Both.Tells(), call.Story
 	}
 	if call.Diagnosis != nil {
 		entry.lead = call.Diagnosis.Lead()
@@ -35,6 +43,15 @@ func EntryOf(call *model.Call) Entry {
 
 // Broken reports whether the call has an error.
 func (e Entry) Broken() bool { return e.errors > 0 }
+
+// Told reports whether the section of both ends has the call's answer.
+func (e Entry) Told() bool { return e.told }
+
+// Beside gives the entry the number of its other end.
+func (e Entry) Beside(otherEnd int) Entry {
+	e.otherEnd = otherEnd
+	return e
+}
 
 // Overview writes the answer: the inputs, and a table of the calls with the cause of each that broke.
 func (p *Page) Overview(inputs []model.Input, entries []Entry) {
@@ -109,9 +126,15 @@ func (p *Page) verdict(e Entry, room int) []string {
 			lines = append(lines, p.Paint(style, line))
 		}
 	}
-	if e.errors > 0 {
+	otherEnd := "The other end of call " + strconv.Itoa(e.otherEnd)
+	switch {
+	case e.echoes && e.otherEnd > 0:
+		add(Plain, otherEnd+", with the same cause. "+e.story)
+	case e.errors > 0:
 		add(Red, e.lead+": "+e.answer)
-	} else {
+	case e.otherEnd > 0:
+		add(Plain, otherEnd+". "+e.answer)
+	default:
 		add(Plain, e.answer)
 	}
 	switch {
