@@ -3,8 +3,10 @@ package main
 import (
 	"bytes"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -31,7 +33,7 @@ func read(t *testing.T, dir, name string) []byte {
 func TestCommittedSamplesAreCurrent(t *testing.T) {
 	const maxFile, maxTotal = 150_000, 1_000_000
 	dir, readme, total := generate(t), string(read(t, "..", "README.md")), 0
-	for name := range samples {
+	for _, name := range slices.AppendSeq(slices.Clone(endSamples), maps.Keys(samples)) {
 		content := read(t, dir, name)
 		if !bytes.Equal(content, read(t, "..", name)) {
 			t.Errorf("samples/%s is out of date: run go run ./samples/generate", name)

@@ -41,11 +41,19 @@ var samples = map[string]string{
 	"builds/v2/rejected.pcapng": "build-2-rejected",
 }
 
+// endSamples are the files of the call that has both its ends.
+var endSamples = []string{"two-ends/caller.pcapng", "two-ends/callee.pcapng"}
+
 func rebuildSamples(dir string) error {
 	if dir == "" {
 		dir = "samples"
 		if _, err := os.Stat(filepath.Join(dir, "generate")); err != nil {
 			return errors.New("run this from the module's root, or say where to write with -o DIR")
+		}
+	}
+	for side, trace := range scenario.RelayStops().Record(1) {
+		if err := writeFile(filepath.Join(dir, endSamples[side]), trace); err != nil {
+			return err
 		}
 	}
 	for file, name := range samples {

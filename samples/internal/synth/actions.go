@@ -69,7 +69,9 @@ func (c *Call) Offer(tweaks ...Tweak) {
 		ackChildren: []Node{relays, Settings(c.SettingsMLow), c.reflexiveAddress()},
 	}, tweaks)
 	if passed && c.far != nil {
-		c.far.offerID = c.offerID
+		if c.far.offerID = c.offerID; c.far.Client.desk != nil {
+			c.far.logKey()
+		}
 		w.after(c.transitTime(), func() { c.far.deliverOffer(nil) })
 	}
 }
@@ -144,7 +146,7 @@ func (c *Call) Accept(tweaks ...Tweak) { c.Send(c.accept(true), tweaks...) }
 func (c *Call) Reject(tweaks ...Tweak) { c.Send(c.Action("reject", nil), tweaks...) }
 
 // Terminate hangs up. It leaves the media running.
-func (c *Call) Terminate() { c.Send(c.terminate("")) }
+func (c *Call) Terminate(tweaks ...Tweak) { c.Send(c.terminate(""), tweaks...) }
 
 // PeerRings has each of the peer's devices confirm the offer and preaccept.
 func (c *Call) PeerRings() {

@@ -32,6 +32,8 @@ type Call struct {
 	SettingsMLow, PeerMLow bool
 	// UntypedVideoAck leaves type out of the ack of a video action.
 	UntypedVideoAck bool
+	// Terminated is true once the peer's terminate has arrived.
+	Terminated bool
 
 	world *World
 	// to is the peer's address: its account at first, then the device in the call.
@@ -77,7 +79,10 @@ func (c *Client) newCall(id string, creator types.JID, peer *Account, to types.J
 	return call
 }
 
-func (c *Call) logKey() { c.world.logKey("WA_CALL_KEY %s %x", c.ID, c.key) }
+func (c *Call) logKey() {
+	out, _ := c.Client.output()
+	logKey(out.Keys, "WA_CALL_KEY %s %x", c.ID, c.key)
+}
 
 // Action builds an action of this call.
 func (c *Call) Action(tag string, attrs Attrs, children ...Node) Node {
@@ -111,7 +116,10 @@ func (c *Call) send(d draft, tweaks []Tweak) bool {
 	if d.id != "" {
 		c.Client.reply(Element("ack", ack, d.ackChildren...))
 	}
-	if c.far != nil && d.node.Tag != "offer" && (d.to.Device == 0 && d.node.Tag != "terminate" || d.to == c.far.Client.JID) {
+	if d.deafening {
+		c.far.Client.deaf = true
+	}
+	if c.far != nil && !d.undelivered && d.node.Tag != "offer" && (d.to.Device == 0 && d.node.Attrs["reason"] != "accepted_elsewhere" || d.to == c.far.Client.JID) {
 		c.world.after(c.transitTime(), func() { c.far.deliver(c.Client.JID, d.id, nil, d.node) })
 	}
 	return true
@@ -124,7 +132,10 @@ func (c *Call) transitTime() time.Duration { return c.Client.serverDelay() + 10*
 func (c *Call) Receive(action Node) { c.deliver(c.to, "", nil, action) }
 
 func (c *Call) deliver(from types.JID, id string, extra Attrs, action Node) {
-	if id == "" {
+	if c.Client.deaf {
+		return
+	}
+	if c.Terminated = c.Terminated || action.Tag == "terminate"; id == "" {
 		id = c.world.NewID()
 	}
 	envelope := Attrs{"from": from, "id": id, "t": c.world.now.Unix()}

@@ -28,7 +28,10 @@ type Client struct {
 	// Quiet keeps this client out of the debug log.
 	Quiet bool
 
-	world    *World
+	world *World
+	// desk is nil but for a second client, and deaf is true once nothing from the server reaches it.
+	desk     *desk
+	deaf     bool
 	carrier  Carrier
 	rtt      time.Duration
 	conn     *noiseConn
@@ -73,7 +76,7 @@ func (c *Client) dial() *noiseConn {
 	if c.carrier == RawTCP {
 		port = 5222
 	}
-	tcp := dialTCP(c.world, flow{n.local.at(n.nextPort(), c.IPv6), n.server.at(port, c.IPv6)}, c.rtt)
+	tcp := dialTCP(c.world, flow{c.socket(n.nextPort()), n.server.at(port, c.IPv6)}, c.rtt)
 	if c.carrier == RawTCP {
 		return startNoise(tcp, tcp)
 	}
@@ -135,6 +138,9 @@ func (c *Client) send(stanza Node)    { c.transmit(up, "Client/Send DEBUG", stan
 func (c *Client) receive(stanza Node) { c.transmit(down, "Client/Recv DEBUG", stanza) }
 
 func (c *Client) transmit(d direction, logger string, stanza Node) {
+	if c.deaf && d == down {
+		return
+	}
 	if c.logging() {
 		c.log(logger, stanza.XMLString())
 	}
@@ -146,8 +152,8 @@ func (c *Client) transmit(d direction, logger string, stanza Node) {
 func (c *Client) logging() bool { return c.world.out.Log != nil && !c.Quiet && c.carrier != Unseen }
 
 func (c *Client) log(logger, message string) {
-	if c.logging() {
-		fmt.Fprintf(c.world.out.Log, "%s [%s] %s\n", c.world.now.Format("15:04:05.000"), logger, message)
+	if out, now := c.output(); c.logging() {
+		fmt.Fprintf(out.Log, "%s [%s] %s\n", now.Format("15:04:05.000"), logger, message)
 	}
 }
 

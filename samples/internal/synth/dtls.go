@@ -128,7 +128,7 @@ func (c *dtlsConn) handshake(rtt time.Duration) {
 func (c *dtlsConn) installKeys() (master []byte) {
 	master = c.world.NewSecret("DTLS master secret", 48)
 	client, server := c.sides[up].random.MarshalFixed(), c.sides[down].random.MarshalFixed()
-	c.world.logKey("CLIENT_RANDOM %x %x", client, master)
+	logKey(c.world.keyLog(c.flow), "CLIENT_RANDOM %x %x", client, master)
 	const macSize, keySize, ivSize = 0, 16, 4
 	k := must(prf.GenerateEncryptionKeys(master, client[:], server[:], macSize, keySize, ivSize, sha256.New))
 	c.sides[up].cipher = must(ciphersuite.NewGCM(k.ClientWriteKey, k.ClientWriteIV, k.ServerWriteKey, k.ServerWriteIV))

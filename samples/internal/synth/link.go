@@ -52,6 +52,9 @@ type Link struct {
 	IgnoreConsent bool
 	// Cut loses all that the relay would send, as a dead network does.
 	Cut bool
+	// Drops loses packets on the way, and Spoils has the relay flip a bit in the media that it forwards to this client.
+	Drops  Drops
+	Spoils bool
 
 	call    *Call
 	world   *World
@@ -66,7 +69,7 @@ type Link struct {
 }
 
 func (c *Call) newLink(remote netip.AddrPort) *Link {
-	l := &Link{call: c, world: c.world, flow: flow{c.world.network.local.at(c.port, c.Client.IPv6), remote}}
+	l := &Link{call: c, world: c.world, flow: flow{c.Client.socket(c.port), remote}}
 	c.links = append(c.links, l)
 	return l
 }
@@ -113,19 +116,25 @@ func (c *Call) GoDirect() {
 	c.Path = l
 }
 
-func (l *Link) write(d direction, packet []byte) {
+// write reports whether the packet gets to the other side.
+func (l *Link) write(d direction, packet []byte) bool {
+	lost := l.world.chance([2]float64{up: l.Drops.Up, down: l.Drops.Down}[d])
 	switch {
 	case l.closed, l.Cut && d == down:
 	case l.channel != nil:
-		l.channel.write(d, packet)
-	default:
+		l.channel.deaf = l.Drops.Down == 1
+		l.channel.write(d, packet, lost)
+	case !lost || d == up:
 		l.world.sendUDP(l.flow, d, packet)
 	}
+	return !lost
 }
 
 // request sends a message to the relay, and has a live relay answer it.
 func (l *Link) request(message []byte, answer func() []byte) {
-	l.write(up, message)
+	if !l.write(up, message) {
+		return
+	}
 	l.lastKeepalive = l.world.now
 	if !l.relay.Dead {
 		l.world.after(l.relay.rtt+l.world.duration(0, 400*time.Microsecond), func() { l.write(down, answer()) })
@@ -235,14 +244,17 @@ func (l *Link) forwards() bool {
 // carry puts an RTP or RTCP packet on the call's current path.
 func (c *Call) carry(d direction, packet []byte) {
 	l := c.Path
-	if l == nil || d == down && !l.forwards() {
+	if l == nil || d == down && (!l.forwards() || c.world.chance(l.Drops.Forwarded)) {
 		return
 	}
 	if d == down && c.group != nil {
 		packet = slices.Concat(forwardingHeader, packet)
 	}
-	l.write(d, packet)
-	if d == up && c.far != nil {
+	if d == down && l.Spoils {
+		packet = slices.Clone(packet)
+		packet[len(packet)-5] ^= 1
+	}
+	if l.write(d, packet) && d == up && c.far != nil && c.far.Path != nil && c.far.Path.relay.Name == l.relay.Name {
 		c.world.after(l.relay.rtt, func() { c.far.carry(down, packet) })
 	}
 }

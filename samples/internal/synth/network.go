@@ -128,5 +128,5 @@ func (w *World) capture(f flow, d direction, protocol layers.IPProtocol, transpo
 	if n.lastFrame.Before(w.now) {
 		n.lastFrame = w.now
 	}
-	w.out.Frame(Frame{Time: n.lastFrame, Data: buffer.Bytes(), Length: len(buffer.Bytes())})
+	w.record(f, Frame{Time: n.lastFrame, Data: buffer.Bytes(), Length: len(buffer.Bytes())})
 }

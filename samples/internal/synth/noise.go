@@ -84,7 +84,7 @@ func startNoise(tcp *tcpConn, stream byteStream) *noiseConn {
 	stream.write(up, handshakeFrame(clientFinish, w.Bytes(48), w.Bytes(164)))
 
 	write, read := w.NewSecret("Noise key", 32), w.NewSecret("Noise key", 32)
-	w.logKey("WA_NOISE_KEYS %x %x %x", ephemeral, write, read)
+	logKey(w.keyLog(tcp.flow), "WA_NOISE_KEYS %x %x %x", ephemeral, write, read)
 	iv := make([]byte, 12)
 	return &noiseConn{stream: stream, ciphers: [2]*counterCipher{newCounterCipher(write, iv), newCounterCipher(read, iv)}}
 }

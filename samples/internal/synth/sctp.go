@@ -52,6 +52,8 @@ type dataChannel struct {
 	rtt     time.Duration
 	options ChannelOptions
 	halves  [2]channelHalf
+	// deaf is true while not even acknowledgements reach the client.
+	deaf bool
 }
 
 // channelHalf is the state of the data that flows one way.
@@ -89,6 +91,9 @@ func openDataChannel(dtls *dtlsConn, rtt time.Duration, options ChannelOptions) 
 
 // send writes a packet of one chunk.
 func (c *dataChannel) send(d direction, kind, flags byte, fields ...[]byte) {
+	if c.deaf && d == down {
+		return
+	}
 	tag := c.halves[d].tag
 	if kind == chunkInit {
 		tag = 0
@@ -99,7 +104,7 @@ func (c *dataChannel) send(d direction, kind, flags byte, fields ...[]byte) {
 	c.dtls.write(d, packet)
 }
 
-func (c *dataChannel) write(d direction, message []byte) {
+func (c *dataChannel) write(d direction, message []byte, lost bool) {
 	half := &c.halves[d]
 	flags, sequence := byte(flagBegin|flagUnordered), half.sequence
 	if c.options.Ordered {
@@ -111,19 +116,24 @@ func (c *dataChannel) write(d direction, message []byte) {
 		if left -= len(part); left == 0 {
 			flags |= flagEnd
 		}
-		c.sendData(d, flags, sequence, part)
+		c.sendData(d, flags, sequence, part, lost)
 		flags &^= flagBegin
 	}
 }
 
-func (c *dataChannel) sendData(d direction, flags byte, sequence uint16, data []byte) {
+func (c *dataChannel) sendData(d direction, flags byte, sequence uint16, data []byte, lost bool) {
 	const stream = 0
 	w, half := c.dtls.world, &c.halves[d]
 	tsn := half.nextTSN
 	half.nextTSN++
 	half.chunks++
 	transmit := func() { c.send(d, chunkData, flags, u32(tsn), u16(stream), u16(sequence), u32(binaryProtocol), data) }
-	transmit()
+	if !lost || d == up {
+		transmit()
+	}
+	if lost {
+		return
+	}
 	if isNth(half.chunks, c.options.RetransmitEvery) {
 		w.after(4*c.rtt, transmit)
 	}
@@ -133,6 +143,13 @@ func (c *dataChannel) sendData(d direction, flags byte, sequence uint16, data []
 // arrive acknowledges every second chunk at once, and a lone one after a delay.
 func (c *dataChannel) arrive(d direction, tsn uint32) {
 	half := &c.halves[d]
+	if hole := tsn - half.arrived - 1; hole > 0 && hole < 1<<15 {
+		// What is missing is reported once, and then given up.
+		const blocks, duplicates = 1, 0
+		c.send(d.reverse(), chunkSack, 0, u32(half.arrived), u32(receiveWindow), u16(blocks), u16(duplicates), u16(uint16(hole+1)), u16(uint16(hole+1)))
+		half.arrived, half.acked = tsn, tsn
+		return
+	}
 	half.arrived = tsn
 	sack := func() {
 		half.acked = half.arrived

@@ -59,7 +59,7 @@ func startTLS(tcp *tcpConn) *tlsConn {
 	// useKeys logs a new traffic secret and moves one direction over to it.
 	useKeys := func(d direction, label string) []byte {
 		secret := w.NewSecret("TLS secret", 32)
-		w.logKey("%s %x %x", label, random, secret)
+		logKey(w.keyLog(tcp.flow), "%s %x %x", label, random, secret)
 		c.ciphers[d] = newCounterCipher(expandLabel(secret, "key", 16), expandLabel(secret, "iv", 12))
 		return secret
 	}

@@ -16,6 +16,8 @@ type draft struct {
 	refusal     int
 	dropped     bool
 	withheld    bool
+	undelivered bool
+	deafening   bool
 }
 
 // Tweak changes a stanza that the client sends, or what the server does with it.
@@ -36,6 +38,12 @@ func Refused(code int) Tweak { return func(d *draft) { d.refusal = code } }
 
 // Dropped has the server ignore the stanza.
 func Dropped() Tweak { return func(d *draft) { d.dropped = true } }
+
+// Undelivered has the server ack the stanza and not pass it on.
+func Undelivered() Tweak { return func(d *draft) { d.undelivered = true } }
+
+// Deafening has nothing reach the far client from this stanza on. What it sends still gets through.
+func Deafening() Tweak { return func(d *draft) { d.deafening = true } }
 
 // Withheld has the client leave out the offer receipt.
 func Withheld() Tweak { return func(d *draft) { d.withheld = true } }

@@ -56,6 +56,7 @@ type World struct {
 	suspend func(time.Duration)
 
 	network     network
+	second      *desk
 	accounts    int
 	certificate []byte
 }
@@ -140,9 +141,9 @@ func (w *World) identity(text string) string {
 	return text
 }
 
-func (w *World) logKey(format string, args ...any) {
-	if w.out.Keys != nil {
-		fmt.Fprintf(w.out.Keys, format+"\n", args...)
+func logKey(keys io.Writer, format string, args ...any) {
+	if keys != nil {
+		fmt.Fprintf(keys, format+"\n", args...)
 	}
 }
 
