@@ -21,11 +21,20 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 	b := t.recent
 	if b == nil || b.flow != flow {
 		if b = t.bindings[flow]; b == nil {
+			if isLeftOut(&t.leftOut, keyOfFlow(flow)) {
+				return nil
+			}
+			t.makeRoom()
 			b = &binding{flow: flow}
 			if !flow.Logged {
 				t.capturedPackets, t.file(ev.At, ev.Time).hasCalls = true, true
 			}
-			if c, by := t.join(ev, nil); t.bind(b, c, by) == nil {
+			c, by := t.join(ev, nil)
+			if c == nil {
+				leaveOut(&t.leftOut, keyOfFlow(flow))
+				return nil
+			}
+			if t.bind(b, c, by) == nil {
 				t.refuse(ev.At, "a call has more than 128 flows; the rest of them are left out")
 				return nil
 			}
@@ -91,6 +100,9 @@ func (t *tracker) pathForAllocate(b *binding, ev *decode.Event) *Path {
 		return previous
 	}
 	c, by := t.join(ev, previous)
+	if c == nil {
+		return nil
+	}
 	if c != previous.media.call && previous.Allocates.Count == 0 && previous.RTP == [2]Tally{} {
 		t.move(previous, c)
 	}

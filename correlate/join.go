@@ -20,7 +20,8 @@ const (
 	quietSocket = 30 * time.Second
 )
 
-// join picks the call for a new flow, or for a known one whose token has changed.
+// join picks the call for a new flow, or for a known one whose token has changed. It is nil for
+// a new call that finds no room.
 func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	flow := ev.Packet.Flow
 	if c := t.callNamed(flow, ev.At); c != nil {
@@ -57,7 +58,12 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	return t.newOrphan(ev), Unjoined
 }
 
+// newOrphan returns nil if there is no room for another call.
 func (t *tracker) newOrphan(ev *decode.Event) *Call {
+	if len(t.open) >= maxOpenCalls {
+		t.refuse(ev.At, crowdNote)
+		return nil
+	}
 	c := t.newCall(ev.Time)
 	t.orphans = append(t.orphans, c)
 	return c

@@ -25,12 +25,8 @@ const (
 	lingerLiveMedia = 10 * time.Second
 )
 
-const (
-	// maxOpenCalls bounds memory. Past it, calls that are over or long silent are closed early.
-	maxOpenCalls = 2000
-	// maxEnded is how many closed calls are remembered, to recognise their call-id.
-	maxEnded = 4096
-)
+// maxEnded is how many closed calls are remembered, to recognise their call-id.
+const maxEnded = 4096
 
 // openState is what the tracker needs of a call until it is closed.
 type openState struct {
@@ -86,28 +82,6 @@ func (t *tracker) sweep() {
 		}
 		return t.now.Sub(c.last) > c.linger()
 	})
-}
-
-// evict closes the quarter of the open calls that is least likely to get more events.
-func (t *tracker) evict() {
-	ranked := slices.Clone(t.open)
-	slices.SortStableFunc(ranked, func(a, b *Call) int {
-		switch {
-		case a.end != nil && b.end == nil:
-			return -1
-		case a.end == nil && b.end != nil:
-			return 1
-		}
-		return a.last.Compare(b.last)
-	})
-	doomed := map[*Call]bool{}
-	for _, c := range ranked[:len(ranked)/4] {
-		doomed[c] = true
-		if c.end == nil && len(c.Stanzas) > 0 && t.now.Sub(c.last) < lingerEnded {
-			t.refuse(c.Stanzas[0].At, "more than 2,000 calls are going on at once; the quietest are reported early, and may appear in two parts")
-		}
-	}
-	t.closeWhere(func(c *Call) bool { return doomed[c] })
 }
 
 func (t *tracker) closeAll() {

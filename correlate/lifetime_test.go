@@ -2,6 +2,7 @@ package correlate
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -100,14 +101,48 @@ func repeat(n int, format string) script {
 	return script(all.String())
 }
 
-func TestTooManyOpenCallsCloseTheEndedAndQuietest(t *testing.T) {
-	p := newPlayer(Options{}).play("1 out offer call=OLD;" + repeat(1999, "2 out offer id=# call=C#") + "3 out terminate call=C1999")
-	if len(p.calls) > 0 {
-		t.Fatalf("%d of 2000 calls are closed", len(p.calls))
+func TestPastTheLimitOfOpenCallsOnlyTheNewcomerIsAffected(t *testing.T) {
+	crowd := "1 out offer call=OLD;" + repeat(1999, "2 out offer id=# call=C#")
+	const newcomer = "4 out offer id=x call=NEW; 4.1 in ack class=call id=x; 4.2 a>1 out allocate token=x ssrc=5;"
+	for name, c := range map[string]struct {
+		then        script
+		early, note string
+		calls       int
+	}{
+		"all go on":                 {newcomer, "", "left out", 2000},
+		"room comes in mid-call":    {newcomer + "5 out terminate call=C7; 6 out terminate call=NEW; 7 a>1 out rtp ssrc=5", "", "left out", 2000},
+		"one is over":               {"3 out terminate call=C7; 4 out offer id=x call=NEW", "C7", "", 2001},
+		"one has long been silent":  {"121.5 out offer id=x call=NEW", "OLD", "reported early", 2001},
+		"silent, but not that long": {"120.5 out offer id=x call=NEW", "", "left out", 2000},
+	} {
+		p := newPlayer(Options{}).play(crowd + c.then)
+		early := ""
+		for _, call := range p.calls {
+			early += call.ID
+		}
+		notes, calls := strings.Join(p.limits, "\n"), p.finish()
+		if early != c.early || len(calls) != c.calls || !strings.Contains(notes, c.note) || (notes == "") != (c.note == "") {
+			t.Errorf("%s: %d calls, %q reported early, notes %q; want %d, %q and %q", name, len(calls), early, notes, c.calls, c.early, c.note)
+		}
+		if last := calls[1999]; len(last.Stanzas) != 1 {
+			t.Errorf("%s: the call before the newcomer has %d stanzas, want its offer alone", name, len(last.Stanzas))
+		}
 	}
-	p.play("4 out offer")
-	if len(p.calls) != 500 || p.calls[0].ID != "OLD" || p.calls[499].ID != "C1999" || len(p.limits) == 0 {
-		t.Errorf("%d calls are closed, with %d notes; want 500, from OLD to C1999, and a note", len(p.calls), len(p.limits))
+}
+
+func TestPastTheLimitCallsOfPacketsAloneKeepTheirMedia(t *testing.T) {
+	p := newPlayer(Options{})
+	for _, what := range []string{"allocate", "rtp"} {
+		for i := range 2001 {
+			name := fmt.Sprintf("%d>1", i)
+			p.flow(name, values{}).Local = netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}), 5000)
+			p.play(script(fmt.Sprintf("1 %s out %s token=%d ssrc=%d", name, what, i, i+1)))
+		}
+	}
+	calls := p.finish()
+	whole := !slices.ContainsFunc(calls, func(c *Call) bool { return len(c.Media.Streams) != 1 || c.Media.Paths[0].Allocates.Count != 1 })
+	if len(calls) != 2000 || !whole || len(p.limits) != 1 {
+		t.Errorf("%d calls, all whole: %t, notes %q; want 2000 whole ones and a note", len(calls), whole, p.limits)
 	}
 }
 

@@ -63,6 +63,7 @@ type tracker struct {
 	byID        map[string][]*Call // by upper-case call-id, oldest first
 	requests    map[requestKey][]*Stanza
 	ended       endedCalls
+	leftOut     leftOut
 	// keptConnections is how many connections were left when those that are gone were last dropped.
 	keptConnections int
 
@@ -158,7 +159,7 @@ func (t *tracker) signal(ev *decode.Event) *Call {
 		at := position{t.serial, ev.Time}
 		l.saw(ev.Dir, at)
 		l.seen[ev.Dir].count(ev)
-		if ev.Kind == decode.Stanza {
+		if ev.Kind == decode.Stanza && t.admits(ev) {
 			return t.stanza(ev, sighting{l, at, l.count[ev.Dir.Reverse()]})
 		}
 	}
@@ -193,9 +194,6 @@ func (t *tracker) closeConnection(l *connection, at Mark) {
 }
 
 func (t *tracker) newCall(at time.Time) *Call {
-	if len(t.open) >= maxOpenCalls {
-		t.evict()
-	}
 	t.calls++
 	c := &Call{Order: t.calls, Direction: Unknown}
 	c.start, c.last, c.watched = at, at, t.mayHoldTwoEnds

@@ -43,6 +43,7 @@ func run() int {
 	// With the signal caught, a closed pipe is an error that can be recognised. Were it ignored, a recorded client would inherit that.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
+	paceCollector()
 	root := newRoot()
 	root.SetContext(ctx)
 	return int(statusOf(root.ExecuteC()))

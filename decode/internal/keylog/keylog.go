@@ -8,65 +8,51 @@ package keylog
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
+	"strings"
 )
+
+// maxAlike is how many keys of one connection or call a new line is compared with, to see if it is a repeat.
+const maxAlike = 1 << 10
 
 // A Log is the keys of one trace. It is not safe for concurrent use.
 type Log struct {
-	tls      map[tlsID]tlsSecret
+	tls      map[[32]byte]secrets
 	randoms  [][32]byte
-	known    map[[32]byte]bool
 	noise    map[[32]byte][]*NoiseKeys
 	allNoise []*NoiseKeys
 	calls    map[string][][]byte
 	logged   map[string][]loggedKey // by call-id
-	seen     map[string]bool        // Noise and call keys, so that a repeated line adds nothing
 	count    int
 
 	follower
 }
 
-type tlsID struct {
-	label  string
-	random [32]byte
-}
-
-type tlsSecret struct {
-	secret []byte
-	line   string
-}
-
 // NoiseKeys are the transport keys of one Noise connection.
 type NoiseKeys struct {
 	// Keys is indexed by event.Direction.
-	Keys [2][]byte
-	// Line is the key log line in its plain form.
-	Line string
+	Keys      [2][32]byte
+	ephemeral [32]byte
+}
+
+// Line returns the key log line in its plain form.
+func (k *NoiseKeys) Line() string {
+	return fmt.Sprintf("%s %x %x %x", noiseLabel, k.ephemeral, k.Keys[0], k.Keys[1])
 }
 
 // New returns an empty Log.
 func New() *Log {
 	return &Log{
-		tls:    map[tlsID]tlsSecret{},
-		known:  map[[32]byte]bool{},
+		tls:    map[[32]byte]secrets{},
 		noise:  map[[32]byte][]*NoiseKeys{},
 		calls:  map[string][][]byte{},
 		logged: map[string][]loggedKey{},
-		seen:   map[string]bool{},
 	}
 }
 
 // Len counts the keys added so far. It never shrinks, so a change says that a miss is worth retrying.
 func (l *Log) Len() int { return l.count }
-
-// TLS returns the secret logged under a label, such as "CLIENT_RANDOM", and its line. It returns nil on a miss.
-func (l *Log) TLS(label string, clientRandom [32]byte) (secret []byte, line string) {
-	found := l.tls[tlsID{label, clientRandom}]
-	return found.secret, found.line
-}
-
-// ClientRandoms lists the TLS and DTLS connections that have a secret, in the order of the log.
-func (l *Log) ClientRandoms() [][32]byte { return l.randoms }
 
 // Noise returns the keys logged for a client's ephemeral key. Only a test client with a fixed seed has several.
 func (l *Log) Noise(ephemeral [32]byte) []*NoiseKeys { return l.noise[ephemeral] }
@@ -85,7 +71,9 @@ type loggedKey struct {
 
 // AddCallKey records a copy of a call's key, unless it is known, and the input that has it.
 func (l *Log) AddCallKey(input, callID string, key []byte) {
-	if l.isNew(callID + " " + string(key)) {
+	callID = strings.Clone(callID) // or it would keep its whole line alive
+	if known := l.calls[callID]; !slices.ContainsFunc(known[max(0, len(known)-maxAlike):], func(other []byte) bool { return bytes.Equal(other, key) }) {
+		l.count++
 		l.calls[callID] = append(l.calls[callID], bytes.Clone(key))
 	}
 	// Only a group call has more, and its keys are not compared.
@@ -109,31 +97,10 @@ func (l *Log) Apart(callID string) bool {
 	})
 }
 
-func (l *Log) addNoise(ephemeral [32]byte, keys *NoiseKeys) {
-	if l.isNew(keys.Line) {
-		l.noise[ephemeral] = append(l.noise[ephemeral], keys)
-		l.allNoise = append(l.allNoise, keys)
+func (l *Log) addNoise(keys *NoiseKeys) {
+	known := l.noise[keys.ephemeral]
+	if !slices.ContainsFunc(known[max(0, len(known)-maxAlike):], func(other *NoiseKeys) bool { return *other == *keys }) {
+		l.noise[keys.ephemeral], l.allNoise = append(known, keys), append(l.allNoise, keys)
+		l.count++
 	}
-}
-
-// addTLS keeps the longer of two secrets that start alike: the other is from a half-written line.
-func (l *Log) addTLS(id tlsID, secret []byte, line string) {
-	if bytes.HasPrefix(l.tls[id].secret, secret) {
-		return
-	}
-	l.tls[id] = tlsSecret{secret, line}
-	l.count++
-	if !l.known[id.random] {
-		l.known[id.random] = true
-		l.randoms = append(l.randoms, id.random)
-	}
-}
-
-func (l *Log) isNew(entry string) bool {
-	if l.seen[entry] {
-		return false
-	}
-	l.seen[entry] = true
-	l.count++
-	return true
 }

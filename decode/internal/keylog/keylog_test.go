@@ -30,7 +30,7 @@ func check(t *testing.T, name string, log *Log) {
 	t.Helper()
 	secret, line := log.TLS("CLIENT_TRAFFIC_SECRET_0", id)
 	noise, calls := log.Noise(id), log.CallKeys("Call1")
-	if len(secret) != 48 || line != lines[2] || len(noise) != 1 || noise[0].Line != lines[0] || noise[0].Keys[1][0] != 0xd2 || len(calls) != 1 || calls[0][0] != 0xe3 {
+	if len(secret) != 48 || line != lines[2] || len(noise) != 1 || noise[0].Line() != lines[0] || noise[0].Keys[1][0] != 0xd2 || len(calls) != 1 || calls[0][0] != 0xe3 {
 		t.Errorf("%s: got %q, %v, %x", name, line, noise, calls)
 	}
 }

@@ -25,18 +25,14 @@ var errNoLabel = errors.New("it does not begin with a label such as CLIENT_RANDO
 var unused = regexp.MustCompile("(^|\\s)(#|```|~~~|(RSA|PMS_CLIENT_RANDOM|ECH_CONFIG|[A-Z_]+_SECRET(_\\d+)?)\\s)|(^|[|:]|\\dZ)\\s*$")
 
 func isLabel(word string) bool {
-	switch word {
-	case noiseLabel, callLabel, masterLabel,
-		"CLIENT_HANDSHAKE_TRAFFIC_SECRET", "SERVER_HANDSHAKE_TRAFFIC_SECRET",
-		"CLIENT_TRAFFIC_SECRET_0", "SERVER_TRAFFIC_SECRET_0":
-		return true
-	}
-	return false
+	return word == noiseLabel || word == callLabel || slices.Contains(tlsLabels, word)
 }
 
 // split finds a line's label and the words after it. The label is "" in a comment.
 func split(line string) (label string, values []string) {
-	words := strings.FieldsFunc(line, func(r rune) bool { return r <= ' ' || strings.ContainsRune("|\"\\`\ufeff\u00a0", r) })
+	words := strings.FieldsFunc(line, func(r rune) bool {
+		return r <= ' ' || r == '|' || r == '"' || r == '\\' || r == '`' || r == '\ufeff' || r == '\u00a0'
+	})
 	for i, word := range words {
 		if i == 0 && word[0] == '#' {
 			break
@@ -66,8 +62,7 @@ func (l *Log) addKey(input, label string, values []string) error {
 	case noiseLabel:
 		keys, err := decodeValues(label, values, []int{32}, []int{32}, []int{32})
 		if err == nil {
-			plain := fmt.Sprintf("%s %x %x %x", label, keys[0], keys[1], keys[2])
-			l.addNoise([32]byte(keys[0]), &NoiseKeys{Keys: [2][]byte{keys[1], keys[2]}, Line: plain})
+			l.addNoise(&NoiseKeys{ephemeral: [32]byte(keys[0]), Keys: [2][32]byte{[32]byte(keys[1]), [32]byte(keys[2])}})
 		}
 		return err
 	case callLabel:
@@ -83,7 +78,7 @@ func (l *Log) addKey(input, label string, values []string) error {
 	}
 	keys, err := decodeValues(label, values, []int{32}, sizes)
 	if err == nil {
-		l.addTLS(tlsID{label, [32]byte(keys[0])}, keys[1], fmt.Sprintf("%s %x %x", label, keys[0], keys[1]))
+		l.addTLS(label, [32]byte(keys[0]), keys[1])
 	}
 	return err
 }

@@ -119,7 +119,7 @@ func (s *Session) try(side stream.Side, key cipher.AEAD, frame []byte, first uin
 }
 
 func (s *Session) tryKey(side stream.Side, line *keylog.NoiseKeys, which int, frame []byte, first uint64, count int) bool {
-	block, err := aes.NewCipher(line.Keys[which])
+	block, err := aes.NewCipher(line.Keys[which][:])
 	if err != nil {
 		return false
 	}
@@ -127,7 +127,7 @@ func (s *Session) tryKey(side stream.Side, line *keylog.NoiseKeys, which int, fr
 	if err != nil || !s.try(side, key, frame, first, count) {
 		return false
 	}
-	s.link.UseKey(line.Line)
+	s.link.UseKey(line.Line())
 	return true
 }
 
