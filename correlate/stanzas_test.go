@@ -155,6 +155,7 @@ func TestWhichRequestAReplyAnswers(t *testing.T) {
 		{"the same with no class", "1 in offer; 3 in ack class=", "A incoming: 1"},
 		{"the same 2 s after the end, and later", "1 out offer; 2 out terminate; 4 in ack; 4.01 in ack", "A outgoing: 1 2 4"},
 		{"an ack that names its call", "1 in offer; 2 in offer call=B; 3 in ack of=relay", "A incoming: 1 3 | B incoming: 2"},
+		{"an ack that names another client's call", "1 in offer; 3 other in ack of=relay", "A incoming: 1"},
 		{"the ack of an unseen offer", "1 in offer; 3 in ack type=offer", "A incoming: 1"},
 		{"its refusal", "1 in offer; 3 in ack type=offer error=439", "A incoming: 1 | stray: 3"},
 		{"its refusal with a call-id", "3 in ack type=offer error=439 of=error creator=", "A outgoing: 3"},

@@ -71,6 +71,13 @@ func TestTagsOfRTP(t *testing.T) {
 	}.check(t, func(c *Call) string { return describeChecks(c.Media.Streams[0].Checks) })
 }
 
+func TestACallKnowsWhetherItsKeyIsLogged(t *testing.T) {
+	table{
+		{"logged", keyed, "true"},
+		{"not logged", callA + "3 a>1 out allocate", "false"},
+	}.check(t, func(c *Call) string { return fmt.Sprint(c.Media.HasKey) })
+}
+
 func TestTagsOfRTCP(t *testing.T) {
 	const report, sending = "5 a>1 out rtcp ssrc=K/self ", keyed + "4" + ownRTP + "by=self;"
 	table{

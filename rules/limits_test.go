@@ -68,6 +68,12 @@ var allowedCases = []ruleCase{
 	{"creator-not-caller", "a masked creator", placed.with("$OUT", `call-id="CA11" call-creator="XXXX@lid"`), ""},
 	{"action-ids-missing", "an unknown action", answered.sends(5, "200@lid", `<novelty/>`), ""},
 	{"audio-invalid", "copied from the offer", answered.with("$AUDIO", `<audio enc="opus"/>`), "error audio-invalid, warning answer-dead-offer"},
+	{"answer-rate-not-offered", "an invitation", answered.sends(5, "300@lid", `<offer $IN><audio enc="opus" rate="48000"/>$NET</offer>`), ""},
+	{
+		"latency-unoffered-relay", "a later relay block is cut off",
+		answered.with("$TE", `<te latency="33554477" relay_name="zzz">c633640b0d96</te>`).plus(
+			`1.060 in <call from="200@lid" id="x" t="T"><transport $IN><relay><te2 relay_na`, `1.061 out <ack class="call" id="x" to="200@lid"/>`), "",
+	},
 	{"creator-not-caller", "an invitation", answered.sends(5, "300@lid", invitation), ""},
 	{"answer-dead-offer", "a group call is joined late", unanswered.with(asGroup...).receives(46, "200@lid", ringTimeout).sends(60, "CA11@call", ownAccept), "note accept-without-preaccept"},
 	{"answer-dead-offer", "it is declined", offline.sends(3, "200@lid", ownReject), ""},

@@ -104,6 +104,7 @@ var timingCases = []packetCase{
 
 	{"media-after-terminate", "for over 2 s", talk, alive.and(says(19, 22.05)), "error"},
 	{"media-after-terminate", "for under 2 s", talk, alive.and(says(19, 21.95)), ""},
+	{"media-after-terminate", "one packet", talk, alive.and(says(25, 25)), "error"},
 	{"media-after-terminate", "received", talk, healthy.and(hears(20.05, 25)), ""},
 	{"media-after-terminate", "a dismissal", placed.sends(3.01, "200@lid", ownHangUp), allocated.and(says(3.1, 9)), ""},
 	{"media-after-terminate", "a participant's", talk.with(asGroup...), alive.and(says(19, 25)), ""},
@@ -192,6 +193,7 @@ var silenceCases = []packetCase{
 	{"no-media", "a call of over 2 s", talk.receives(5.01, "200@lid", peerHangUp), alive, "error"},
 	{"no-media", "a shorter call", talk.receives(4.99, "200@lid", peerHangUp), alive, notChecked},
 	{"no-media", "the capture ends early", talk, allocated.and(captured(0, 4.99)), notChecked},
+	{"no-media", "the trace lacks the end", talk.without("20.000", "20.001"), alive, "error"},
 	{"no-media", "not answered", neverTaken, alive, ""},
 	{"no-media", "no relay traffic", talk, traffic{}, notChecked},
 	{"no-media", "no relay traffic, and the peer fails", givenUp, traffic{}, "error"},
@@ -207,6 +209,7 @@ var silenceCases = []packetCase{
 	{"one-way-media", "three do", talk, deaf.and(hears(3.1, 3.2)), ""},
 	{"one-way-media", "one does, in the last 2 s", talk, deaf.and(hears(18.05, 18.05)), ""},
 	{"one-way-media", "one does, before them", talk, deaf.and(hears(17.95, 17.95)), "error"},
+	{"one-way-media", "an offered relay is idle", withSpare("", "0d96"), deaf, "error"},
 	{"one-way-media", "nothing goes out", talk, alive.and(hears(3.1, 20)), "error"},
 	{"one-way-media", "the peer is muted", talk.receives(3.2, "200@lid", mutes), deaf, ""},
 	{"one-way-media", "the wrong side is muted", talk.sends(3.2, "200@lid", mutes), deaf, "error"},
@@ -352,6 +355,7 @@ func TestHints(t *testing.T) {
 		want    string
 	}{
 		"none":                          {talk, healthy, ""},
+		"a linked device answers":       {placed, allocated.and(pings(3, 9), says(3.1, 9), hears(3.1, 9)), "receive keys come from 200:7@lid"},
 		"two chunks are sent again":     {talk, resending(2), ""},
 		"three are":                     {talk, resending(3), "sent 3 chunks again"},
 		"the peer lacks MLow":           {opusOffer, healthy, "plain Opus"},

@@ -175,6 +175,7 @@ func TestAMissingReplyNeedsProof(t *testing.T) {
 		{"two later stanzas, and no clock", heard.add(5.01, other(out)).endsAt(5.02).blind(decode.NoClock), proven},
 		{"a whole round in less", heard.sends(5.01, peer, probe).receives(5.02, peer, probe).endsAt(5.07), proven},
 		{"two later stanzas, but it was queued", queued.add(5.05, other(out)).endsAt(6), tooSoon},
+		{"a stanza with no action", taken.stanza(5, in, `<call from="200@lid" id="5"/>`), proven},
 		{"a gap follows", heard.gap(6, out), "bytes are missing"},
 		{"a gap follows in the other direction", heard.gap(6, in), proven},
 		{"a gap follows in 15 s", heard.add(20, other(out)).gap(21, out), "bytes are missing"},
