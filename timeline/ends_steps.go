@@ -49,7 +49,7 @@ func (b *BothEnds) Crossings() []Crossing {
 	}
 	byTime := func(x, y Crossing) int { return x.Time.Compare(y.Time) }
 	slices.SortStableFunc(packets, byTime)
-	all := append(stanzas, packets...)
+	all := slices.Concat(stanzas, packets)
 	if b.Timed() {
 		slices.SortStableFunc(all, byTime)
 	}
