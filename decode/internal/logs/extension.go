@@ -28,6 +28,7 @@ type browser struct {
 	sequences recent[string, int64]  // by page load
 	packets   recent[packetKey, *sighting]
 	channels  recent[channelKey, *event.Flow]
+	mixed     recent[*event.Flow, bool]
 	parser    datagram.Parser
 	// tab is that of the last whole record. It comes last, so a cut line lacks it, or has only its start.
 	tab []byte

@@ -4,12 +4,14 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+	"github.com/calltrace/calltrace/decode/internal/stun"
 )
 
 // repeatTime is how far apart two hooks, or two listeners, can stamp one packet.
@@ -89,6 +91,9 @@ func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, ch
 	e.emit = func(ev *event.Event) {
 		b.parser.Parse(data, size, ev)
 		ev.Dir, ev.Packet.Flow = dir, seen.flow
+		if ev.Kind == event.STUN && dir == event.Sent {
+			b.locate(seen.flow, stun.RelayOf(ev.Packet.Data))
+		}
 		s.sink.Emit(ev)
 	}
 	s.push(e)
@@ -119,4 +124,17 @@ func byteCount(value jsonscan.Value) int {
 		return int(number)
 	}
 	return 0
+}
+
+// locate gives a channel the address that its Allocates name, since the log has no other. A worker's
+// flow can mix the channels of several relays, and then has none.
+func (b *browser) locate(flow *event.Flow, relay netip.AddrPort) {
+	if _, mixed := b.mixed.get(flow); mixed || !relay.IsValid() {
+		return
+	}
+	if flow.Remote.IsValid() && flow.Remote != relay {
+		relay = netip.AddrPort{}
+		b.mixed.put(flow, true, maxRemembered)
+	}
+	flow.Remote = relay
 }

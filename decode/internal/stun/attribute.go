@@ -3,6 +3,7 @@ package stun
 import (
 	"encoding/binary"
 	"iter"
+	"net/netip"
 
 	pion "github.com/pion/stun/v2"
 )
@@ -74,4 +75,20 @@ func walks(message []byte, align int) bool {
 		at += attrHeaderSize + (size+align-1)&-align
 	}
 	return at == end
+}
+
+// RelayOf returns the address that an Allocate says it is for. It is invalid for any other message.
+func RelayOf(message []byte) netip.AddrPort {
+	const allocate = 0x0003
+	var m pion.Message
+	var relay pion.XORMappedAddress
+	if Type(message) != allocate {
+		return netip.AddrPort{}
+	}
+	Decode(message, &m)
+	if value, _ := m.Get(pion.AttrXORRelayedAddress); len(value) != 8 && len(value) != 20 || relay.GetFromAs(&m, pion.AttrXORRelayedAddress) != nil {
+		return netip.AddrPort{}
+	}
+	ip, _ := netip.AddrFromSlice(relay.IP)
+	return netip.AddrPortFrom(ip.Unmap(), uint16(relay.Port))
 }

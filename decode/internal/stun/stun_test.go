@@ -41,6 +41,17 @@ func parse(message []byte) (header event.STUNHeader) {
 	return header
 }
 
+func TestRelayOf(t *testing.T) {
+	if got := RelayOf(webAllocate).String(); got != "157.240.226.133:3478" {
+		t.Errorf("the Allocate is for %s", got)
+	}
+	for _, message := range [][]byte{nil, webAllocate[:40], unpadded(zeros(0x16, 3)), pion.MustBuild(pion.BindingRequest, zeros(0x16, 8)).Raw} {
+		if got := RelayOf(message); got.IsValid() {
+			t.Errorf("%x is for %s", message, got)
+		}
+	}
+}
+
 func TestAttributes(t *testing.T) {
 	for name, test := range map[string]struct {
 		message []byte
