@@ -77,7 +77,11 @@ func (t *tracker) route(s *Stanza, candidates []*Call) *Call {
 	if s.Action.Attr("call-id") == "" {
 		return t.strayCall(s)
 	}
-	return t.beginCall(s)
+	c := t.beginCall(s)
+	if join := unansweredJoin(s); join != nil {
+		t.claimJoin(c, join)
+	}
+	return c
 }
 
 func (t *tracker) routeOffer(s *Stanza, candidates []*Call) *Call {
@@ -85,7 +89,10 @@ func (t *tracker) routeOffer(s *Stanza, candidates []*Call) *Call {
 		if c.ID != s.Action.Attr("call-id") || c.Relate(c.Creator, s.creator()) == OtherAccount {
 			continue
 		}
-		invitation := s.Dir == decode.Sent && c.end == nil && (c.accept != nil || c.Relate(s.creator(), c.Self) == OtherAccount)
+		if s.Dir == decode.Received && c.mayRejoin() {
+			return c // rung back into a call that it left
+		}
+		invitation := s.Dir == decode.Sent && c.end == nil && (c.accept != nil || s.invites() || c.Relate(s.creator(), c.Self) == OtherAccount)
 		if c.Direction != Unknown && c.Direction != c.impliedDirection(s) && !invitation {
 			continue
 		}
@@ -166,6 +173,7 @@ func (t *tracker) beginCall(s *Stanza) *Call {
 	c := t.newCall(s.Time)
 	c.ID, c.Creator = s.Action.Attr("call-id"), s.creator()
 	c.learnSelf(s.connection().self)
+	c.byLink = s.byLink()
 	c.Direction = c.impliedDirection(s)
 	c.PreviousEnd = t.ended.ends[c.endedKey()]
 	key := strings.ToUpper(c.ID)
@@ -180,11 +188,13 @@ func (t *tracker) beginCall(s *Stanza) *Call {
 // impliedDirection is who must have placed the call, going by one stanza.
 func (c *Call) impliedDirection(s *Stanza) Direction {
 	switch {
-	case s.Is("offer", "offer_notice"):
+	case s.Is("offer", "offer_notice") && !s.invites():
 		if s.Dir == decode.Sent {
 			return Outgoing
 		}
 		return Incoming
+	case c.byLink:
+		return Outgoing
 	case c.Relate(s.creator(), s.Peer).Same():
 		return Incoming
 	case c.Relate(s.creator(), s.ownJID()).Same():
@@ -267,13 +277,15 @@ func (c *Call) advance(s *Stanza) {
 	if c.Creator.User == "" {
 		c.Creator = s.creator()
 	}
-	switch {
+	switch c.group = c.group || s.NamesGroup(); {
 	case s.Is("offer", "offer_notice"):
-		if c.offer == nil && c.impliedDirection(s) == c.Direction {
+		if c.offer == nil && c.impliedDirection(s) == c.Direction && !s.invites() {
 			c.offer, c.Creator = s, s.creator()
 		} else if c.end != nil && c.end.Node.Tag == "ack" {
 			c.end = nil // a retry after a refusal
 		}
+	case c.group:
+		c.advanceGroup(s)
 	case s.Is("accept"):
 		c.accept = cmp.Or(c.accept, s)
 		if c.end != nil && c.end.Dir == decode.Received && (c.end.Is("reject") || s.Dir == decode.Received && s.Peer != c.end.Peer && c.Direction == Outgoing) {

@@ -176,13 +176,14 @@ func (s *Stanza) Elsewhere() string {
 // DeviceOnly reports whether a reject speaks for one device that cannot take the call, not for its user.
 func (s *Stanza) DeviceOnly() bool {
 	switch s.Action.Attr("reason") {
-	case "busy", "enc", "uncallable":
+	case "busy", "enc", "uncallable", "unavailable":
 		return s.Is("reject")
 	}
 	return false
 }
 
-// KnownAction reports whether the spec or a working client defines the tag as an action of <call>.
+// KnownAction reports whether the spec or a working client defines the tag as an action of <call>
+// that must name its call.
 func KnownAction(tag string) bool {
 	switch tag {
 	case "offer", "offer_notice", "preaccept", "accept", "reject", "terminate", "transport", "relaylatency",

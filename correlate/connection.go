@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -21,10 +22,12 @@ type connection struct {
 	source string
 	self   decode.JID
 	// seen is shared by the connections of one client in one log.
-	seen   *[2]Seen
-	count  [2]int
-	last   [2]position
-	holes  [2][]hole
+	seen  *[2]Seen
+	count [2]int
+	last  [2]position
+	holes [2][]hole
+	// since is the time of the first stanza after the latest hole.
+	since  time.Time
 	closed bool
 	end    time.Time
 	// live holds the open calls that used the connection.
@@ -54,6 +57,8 @@ type sighting struct {
 	position
 	// opposite is the connection's count of stanzas in the other direction at that moment.
 	opposite int
+	// unbroken is for how long the connection had been seen without a hole.
+	unbroken time.Duration
 }
 
 func sourceOf(at decode.Location) string {
@@ -65,7 +70,7 @@ func sourceOf(at decode.Location) string {
 
 func (l *connection) saw(dir decode.Direction, at position) {
 	l.count[dir]++
-	l.last[dir] = at
+	l.last[dir], l.since = at, cmp.Or(l.since, at.time)
 	if holes := l.holes[dir]; len(holes) > 0 && holes[len(holes)-1].to.serial == 0 {
 		holes[len(holes)-1].to = at
 	}
@@ -73,6 +78,7 @@ func (l *connection) saw(dir decode.Direction, at position) {
 
 func (l *connection) gap(dir decode.Direction, reason string) {
 	holes := l.holes[dir]
+	l.since = time.Time{}
 	if n := len(holes); n == maxHoles || n > 0 && holes[n-1].to.serial == 0 {
 		holes[n-1].to = position{}
 		return

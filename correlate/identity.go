@@ -105,7 +105,7 @@ func (c *Call) learnIdentities(s *Stanza) {
 	} else {
 		c.pair(s.Peer, decode.ParseJID(s.Node.Attr("sender_lid")))
 	}
-	if (s == c.offer || c.offer == nil) && c.Direction == Outgoing && !c.Relate(s.creator(), s.Peer).Same() {
+	if (s == c.offer || c.offer == nil) && c.Direction == Outgoing && !c.byLink && !c.Relate(s.creator(), s.Peer).Same() {
 		c.learnSelf(s.creator())
 	}
 	if s.Is("offer", "offer_notice") {

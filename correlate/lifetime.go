@@ -37,8 +37,10 @@ type openState struct {
 	// terminate. Package timeline decides once the call is over; these only steer routing and lifetime.
 	end, terminate *Stanza
 	accept         *Stanza
-	unacked        int
-	byFingerprint  map[string][]*Stanza
+	// group is set from the first stanza that only a group call has. byLink says that offer is a <link_join>, or would be.
+	group, byLink, endedForAll bool
+	unacked                    int
+	byFingerprint              map[string][]*Stanza
 
 	relayKeys relayKeys
 	// wire and logged are the media as a capture and as a log show it.
@@ -62,7 +64,7 @@ func (c *Call) linger() time.Duration {
 		return lingerAnswered
 	case c.unacked > 0 && c.showsOwnAcks():
 		return lingerUnacked
-	case c.end == nil && !c.Stray:
+	case c.end == nil && !c.Stray, c.mayRejoin():
 		return lingerRinging
 	}
 	return lingerEnded

@@ -55,6 +55,8 @@ type Media struct {
 	Released Mark
 	// Outages are the times when the relays, which had been answering, went silent.
 	Outages []Outage
+	// Forwarded is true when a relay wrapped packets as it does in a group call.
+	Forwarded bool
 	// HasKey is true when the key log has a key for the call.
 	HasKey bool
 
@@ -258,6 +260,7 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 		t.refuse(ev.At, "a call has more than 1,024 RTP streams; the rest of them are counted, but not listed")
 	}
 	m.RTP[ev.Dir].add(ev, notablePause, skipped)
+	m.Forwarded = m.Forwarded || ev.Packet.Forwarding > 0
 	path.RTP[ev.Dir].add(ev)
 }
 

@@ -41,6 +41,8 @@ type Path struct {
 	Token                       TokenUse
 	// Integrity covers the client's own messages.
 	Integrity Checks
+	// Outdated has no Update unless the client went on with a token or key that had been replaced.
+	Outdated OutdatedAllocate
 	// Attributes lists the STUN attribute types of the first Allocate that was seen whole.
 	Attributes []uint16
 	// RoundTrip is the shortest one measured, or 0.
@@ -63,6 +65,7 @@ type Path struct {
 	pulse       *pulse
 	token       []byte
 	tokenSeen   bool
+	lagsSince   *Stanza
 	asked       [8]question
 	questions   int
 }
@@ -126,6 +129,7 @@ func (p *Path) allocate(ev *decode.Event) {
 	if ev.Packet.Whole() && (!p.tokenSeen || !bytes.Equal(p.token, header.Token)) {
 		p.token, p.tokenSeen = bytes.Clone(header.Token), true
 	}
+	p.checkRenewal(ev)
 	m := p.media
 	// A phone that gives up one relay and allocates again is still in its call.
 	m.Released = Mark{}
@@ -199,10 +203,14 @@ func (p *Path) verifyIntegrity(ev *decode.Event) {
 	if packet.Check.Result != decode.Unchecked || !p.Flow.Relay || !ownKey || !packet.Whole() {
 		return
 	}
+	replaced := false
 	for _, key := range slices.Backward(p.media.call.relayKeys.integrity) {
-		packet.Check = decode.CheckIntegrity(packet.Data, key)
+		if packet.Check = decode.CheckIntegrity(packet.Data, key); replaced && packet.Check.Result == decode.Good {
+			packet.Check.Mistake = earlierRelayKey
+		}
 		if packet.Check.Result != decode.Bad || packet.Check.Mistake != "" {
 			return
 		}
+		replaced = replaced || bytes.Equal(key, p.grantOf().key)
 	}
 }

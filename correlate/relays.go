@@ -36,6 +36,7 @@ type relayKeys struct {
 	tokens    [][]byte
 	tokenByID map[string][]byte
 	integrity [][]byte
+	grants    map[string]grant // by the relay's name
 	hop       []byte
 	tagLength int
 	since     time.Time
@@ -50,6 +51,7 @@ func (t *tracker) learnRelays(c *Call, s *Stanza) {
 		if keys.since.IsZero() {
 			keys.since = s.Time
 		}
+		keys.renew(block, s)
 		if length, err := strconv.Atoi(block.Attr("warp_mi_tag_len")); err == nil {
 			keys.tagLength = length
 		}
@@ -60,8 +62,8 @@ func (t *tracker) learnRelays(c *Call, s *Stanza) {
 			case child.Data == nil:
 			case child.Tag == "token":
 				t.learnToken(c, child)
-			case child.Tag == "key" && !containsBytes(keys.integrity, child.Data) && len(keys.integrity) < maxOffered:
-				keys.integrity = append(keys.integrity, child.Data)
+			case child.Tag == "key" && !containsBytes(keys.integrity, child.Data):
+				keys.integrity = append(keys.integrity[max(0, len(keys.integrity)-maxOffered):], child.Data)
 			case child.Tag == "hbh_key":
 				keys.hop = child.Data
 			case child.Tag == "warp_mi_tag_len":

@@ -114,7 +114,7 @@ func (t *tracker) claimEarlyReplies(request *Stanza) {
 	}
 }
 
-// withdraw takes a reply out of the call that it was guessed to belong to.
+// withdraw takes a stanza out of the call that it was guessed to belong to.
 func (t *tracker) withdraw(reply *Stanza) {
 	reply.untie()
 	if c := reply.call; c != nil {
@@ -144,8 +144,19 @@ func keyAnswered(reply *Stanza) requestKey {
 // findAnswered returns the call that a reply belongs to, and the stanza that it answers if that was seen.
 func (t *tracker) findAnswered(s *Stanza) (*Call, *Stanza) {
 	key := keyAnswered(s)
-	if request := t.findRequest(s, key); request != nil {
+	request := t.findRequest(s, key)
+	if request != nil && request.call.Stray && request.Is("link_join") {
+		if c := t.joinedCall(s); c != nil {
+			return c, t.claimJoin(c, request)
+		}
+	}
+	if request != nil {
 		return request.call, request
+	}
+	if s.byLink() && s.Node.Tag == "ack" {
+		if c := t.joinedCall(s); c != nil {
+			return c, nil
+		}
 	}
 	switch {
 	case s.Node.Tag == "stream:error" && s.Node.Child("ack").Attr("class") == "call":

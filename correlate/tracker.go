@@ -160,7 +160,7 @@ func (t *tracker) signal(ev *decode.Event) *Call {
 		l.saw(ev.Dir, at)
 		l.seen[ev.Dir].count(ev)
 		if ev.Kind == decode.Stanza && t.admits(ev) {
-			return t.stanza(ev, sighting{l, at, l.count[ev.Dir.Reverse()]})
+			return t.stanza(ev, sighting{l, at, l.count[ev.Dir.Reverse()], ev.Time.Sub(l.since)})
 		}
 	}
 	return nil

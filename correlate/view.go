@@ -49,8 +49,8 @@ type Gap struct {
 
 // A Watch is what a source shows of the time after a stanza.
 type Watch struct {
-	// For is how long the connection was seen to stay up.
-	For time.Duration
+	// For is how long the connection was seen to stay up, and Before how long it had been seen without a gap.
+	For, Before time.Duration
 	// Later counts the stanzas that then went the other way.
 	Later int
 	// Gap says why a reply may be missing from the source, or is "".
@@ -68,7 +68,7 @@ func (v *View) Watch(s *Stanza) (watch Watch, shown bool) {
 		end = l.end
 	}
 	if !seen.time.IsZero() {
-		watch.For = max(0, end.Sub(seen.time)-l.conn.Resolution)
+		watch.For, watch.Before = max(0, end.Sub(seen.time)-l.conn.Resolution), max(0, seen.unbroken-l.conn.Resolution)
 	}
 	reply := s.Dir.Reverse()
 	watch.Later = l.count[reply] - seen.opposite

@@ -41,9 +41,9 @@ func addElement(parent *etree.Element, n *Node) {
 	}
 }
 
-// secretAttr recognises a call link's token and its like. token_id is only an index.
+// secretAttr recognises a call link's token and its like. token_id is only an index, and rekey a flag.
 func secretAttr(name string) bool {
-	return strings.HasSuffix(name, "token") || strings.HasSuffix(name, "key") || strings.HasSuffix(name, "secret")
+	return strings.HasSuffix(name, "token") || strings.HasSuffix(name, "key") && name != "rekey" || strings.HasSuffix(name, "secret")
 }
 
 func content(n *Node) string {

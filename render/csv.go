@@ -44,6 +44,15 @@ var csvColumns = []csvColumn{
 	streamColumn("packets_received", "received", func(s model.Stream) int { return s.Packets }),
 	streamColumn("packets_lost", "received", func(s model.Stream) int { return s.Lost }),
 	{"error", func(callRow) string { return "" }},
+	{"participants", participantsCell},
+}
+
+func participantsCell(r callRow) string {
+	cells := make([]string, len(r.Participants))
+	for i, participant := range r.Participants {
+		cells[i] = participant.JID + "=" + participant.State
+	}
+	return strings.Join(cells, " ")
 }
 
 func startCell(r callRow) string {

@@ -156,6 +156,12 @@ func runOf(call *model.Call) timeline.Run {
 	for _, s := range call.Streams {
 		run.Streams = append(run.Streams, runStream(s))
 	}
+	if call.Participants != nil {
+		run.Participants = map[string]int{}
+	}
+	for _, participant := range call.Participants {
+		run.Participants[participant.State]++
+	}
 	for _, relay := range call.Relays {
 		if relay.Offered {
 			run.Relays++

@@ -2,6 +2,7 @@ package render
 
 import (
 	"encoding/json"
+	"regexp"
 	"slices"
 
 	"github.com/calltrace/calltrace/render/internal/model"
@@ -88,13 +89,16 @@ type wireFact struct {
 	good            bool
 }
 
+// rekeyFlag was withheld by the first edition.
+var rekeyFlag = regexp.MustCompile(` rekey="[^"]*"`)
+
 func wireFacts(report *model.Report) map[wireFact]bool {
 	facts := map[wireFact]bool{}
 	for _, call := range report.Calls {
 		for _, e := range call.Events {
 			switch {
 			case e.Kind == "stanza" && !e.CutOff():
-				facts[wireFact{what: e.XML, direction: e.Direction, at: e.Time.UnixMilli()}] = true
+				facts[wireFact{what: rekeyFlag.ReplaceAllString(e.XML, ""), direction: e.Direction, at: e.Time.UnixMilli()}] = true
 			case e.Kind == "dtls":
 				facts[wireFact{what: e.Kind, at: e.Time.Unix()}] = true
 			}

@@ -63,7 +63,7 @@ var ackRules = []Rule{{
 	Allows:   "Untyped acks of every other action.",
 	Expected: `<ack class="call" type="video">.`,
 	Help:     "Put the action's tag in the ack's `type`, as the official client does for every action.",
-	explains: []link{{effects: silence, fits: isAboutVideo, likely: true}},
+	explains: []link{{effects: silence, fits: isAboutVideo, likely: true}, {effects: noUpgrade, fits: acksTheRequest}},
 	check:    ackTypeMissing,
 }, {
 	ID: "stream-error-ack", Spec: "SIG-07",
@@ -215,6 +215,10 @@ func callNacked(p *pass) {
 
 // isAboutVideo holds for the one silence that a withdrawn upgrade leaves.
 func isAboutVideo(_ *pass, _, effect *Finding) bool { return effect.first.side == inboundVideo }
+
+func acksTheRequest(_ *pass, cause, effect *Finding) bool {
+	return cause.flawed(func(ack *correlate.Stanza) bool { return ack.Request == effect.first.stanza })
+}
 
 func ackTypeMissing(p *pass) {
 	for _, s := range p.received {

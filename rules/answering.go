@@ -14,7 +14,7 @@ var answerRules = []Rule{{
 	ID: "answer-wrong-to", Spec: "SIG-16", Strict: Error,
 	Finds:    "Preaccept, accept or reject is not addressed to the offer's sender.",
 	Why:      "The device that placed the call may never see the answer, and rings on.",
-	Default:  "error; warning if only the device or the address space differs",
+	Default:  "error; warning if only the device or the address space differs, unless the caller then ignores the accept",
 	Allows:   "An answer to the call object of a group call.",
 	Expected: "The answer's `to` is the offer's `from`, device and all.",
 	Help:     "Copy `from` as it is. Do not normalise it to the bare account.",
@@ -89,8 +89,9 @@ func answerWrongTo(p *pass) {
 	want := decode.ParseJID(p.Offer.Node.Attr("from"))
 	for _, s := range answers {
 		if severity, how := p.misaddressed(s.Peer, want); severity != 0 && s.Node.Attr("to") != "" && want.User != "" {
+			fatal := severity != Error && s == p.Accept && p.rangOnAfterAccept()
 			p.report(problem{
-				severity: severity, stanza: s, label: how, context: because(p.Offer, "came from "+want.String()),
+				severity: severityIf(fatal, Error, severity), since: secondEditionIf(fatal), stanza: s, label: how, context: because(p.Offer, "came from "+want.String()),
 				message: fmt.Sprintf("this client's %s goes to %s, but the offer came from %s", tag(s), s.Peer, want),
 				clause:  fmt.Sprintf("this client sent its %s to the wrong address", tag(s)),
 			})
@@ -183,7 +184,7 @@ func (p *pass) echoes(s *correlate.Stanza) bool {
 func acceptWithoutPreaccept(p *pass) {
 	answers := p.ownAnswers()
 	rang := func(s *correlate.Stanza) bool { return s.Is("preaccept") && !p.Precedes(answers[0], s) }
-	if len(answers) > 0 && answers[0].Is("accept") && !slices.ContainsFunc(answers, rang) && p.shows(timeline.Actions, decode.Sent) {
+	if len(answers) > 0 && answers[0].Is("accept") && (p.Offer != nil && p.Offer.Is("offer") || !p.Group) && !slices.ContainsFunc(answers, rang) && p.shows(timeline.Actions, decode.Sent) {
 		p.report(problem{
 			severity: Note, stanza: answers[0], label: "has no preaccept before it",
 			message: "this client accepted without a preaccept; callers honour that",

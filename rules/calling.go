@@ -24,13 +24,14 @@ var callingRules = []Rule{{
 	check:    offerKeyMissing,
 }, {
 	ID: "device-identity-missing", Spec: "SIG-01",
-	Finds:    "A linked device sends a `pkmsg` offer without <device-identity>.",
-	Why:      "The callee cannot verify the new session, and the server drops the offer without a word.",
-	Default:  "error if the offer is unacked or refused; else warning",
+	Finds:    "A linked device sends a `pkmsg` offer or <enc_rekey> without <device-identity>.",
+	Why:      "The receiver cannot verify the new session. The server drops such an offer without a word, and a member drops such a key.",
+	Default:  "error if the offer is unacked or refused, or the key gets no receipt; else warning",
+	Grounds:  "For group keys, one report of live calls.",
 	Allows:   "An offer from the phone itself, or one with `msg` keys only.",
 	Expected: "<device-identity> as the last child of an offer that has a `pkmsg`.",
 	Help:     "Attach the signed device identity, as you do for messages.",
-	explains: spoilsItsStanza,
+	explains: slices.Concat(spoilsItsStanza, spoilsTheKey),
 	check:    deviceIdentityMissing,
 }, {
 	ID: "offer-unacked", Spec: "SIG-17",
@@ -57,7 +58,7 @@ var callingRules = []Rule{{
 	Finds:    "The offer is acked, but no device of the callee ever responds.",
 	Why:      "The callee is offline, or its devices could not use the offer.",
 	Default:  "warning; note if it had less than 5 s, which a sleeping phone can take",
-	Allows:   "A call that is cancelled within 2 s. Any stanza from the callee counts as a response.",
+	Allows:   "A call that is cancelled within 2 s. Any stanza from the callee counts as a response. An offer that video-offer-codec reports.",
 	Expected: "A receipt or a preaccept from each device that rings.",
 	Help:     "Check that the callee is online, and that the offer's device list and Signal sessions are current.",
 	role:     symptom, is: noRinging, further: thePeersLog,
@@ -153,11 +154,17 @@ func offerKeyMissing(p *pass) {
 	}
 }
 
+func opensSession(s *correlate.Stanza) bool {
+	return slices.ContainsFunc(keysOf(s.Action), func(key *decode.Node) bool { return key.Attr("type") == "pkmsg" })
+}
+
 func deviceIdentityMissing(p *pass) {
-	linked := p.call.Self.Device != 0 || p.call.Direction == correlate.Outgoing && p.call.Creator.Device != 0
+	if p.call.Self.Device == 0 && (p.Offer == nil || p.Offer.Dir != decode.Sent || p.call.Creator.Device == 0) {
+		return
+	}
+	keyWithoutIdentity(p)
 	for _, s := range p.sent {
-		opens := s.Is("offer") && slices.ContainsFunc(keysOf(s.Action), func(key *decode.Node) bool { return key.Attr("type") == "pkmsg" })
-		if !opens || !linked || s.Action.Child("device-identity") != nil || !p.canCheck(cutOff(s)) {
+		if !s.Is("offer") || !opensSession(s) || s.Action.Child("device-identity") != nil || !p.canCheck(cutOff(s)) {
 			continue
 		}
 		p.report(problem{
@@ -207,6 +214,8 @@ var errorCodes = map[string]errorCode{
 func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (errorCode, Party) {
 	request := ack.Request
 	switch {
+	case request != nil && opensGroup(request) && (code == "offer 427" || code == "offer 412"):
+		return explainGroupRefusal(ack)
 	case request == nil || cutOff(request) != "":
 	case code == "offer 463" && request.Action.Child("privacy") == nil:
 		return errorCode{"the offer has no <privacy> token", "Attach the callee's privacy token as the offer's first child."}, Client
@@ -223,7 +232,7 @@ func (p *pass) explainRefusal(code string, ack *correlate.Stanza) (errorCode, Pa
 
 func stanzaRefused(p *pass) {
 	for _, ack := range p.call.Stanzas {
-		code := ack.Node.Attr("error")
+		code := timeline.ErrorCode(ack)
 		if ack.Dir != decode.Received || ack.Node.Tag != "ack" || code == "" || ack.Node.Attr("class") == "receipt" {
 			continue
 		}
@@ -236,21 +245,31 @@ func stanzaRefused(p *pass) {
 		if known.means != "" {
 			reason += " (" + known.means + ")"
 		}
+		what := "<" + action + ">"
+		if ack.Request != nil && ack.Request != p.Offer && action == "offer" && p.Member(ack.Request.Peer) != nil {
+			what = "invitation of " + p.Name(ack.Request.Peer)
+		}
 		p.report(problem{
 			severity: Error, fault: fault, stanza: ack, label: "has error " + code, context: because(ack.Request, "is refused"), help: known.help,
-			since:   secondEditionIf(ack.Request == nil),
-			message: fmt.Sprintf("the server refused this client's <%s> with %s", action, reason),
-			clause:  fmt.Sprintf("the server refused the <%s> with error %s", action, code),
-			brief:   fmt.Sprintf("the server refused the <%s> with %s", action, reason),
+			since:   secondEditionIf(ack.Request == nil || ack.Node.Attr("error") == ""),
+			message: fmt.Sprintf("the server refused this client's %s with %s", what, reason),
+			clause:  fmt.Sprintf("the server refused the %s with error %s", what, code),
+			brief:   fmt.Sprintf("the server refused the %s with %s", what, reason),
 		})
 	}
 }
 
+// briskHangUp is too short a time for any device to have rung.
+const briskHangUp = 2 * time.Second
+
 func offerNeverRang(p *pass) {
-	const brisk, patience = 2 * time.Second, 5 * time.Second
+	const patience = 5 * time.Second
 	offer := p.Offer
 	if offer == nil || offer.Dir != decode.Sent || offer.Reply("ack") == nil || timeline.Refusal(offer) != nil || p.Responded() {
 		return
+	}
+	if _, refused := unreadableCodec(offer); refused {
+		return // video-offer-codec says why
 	}
 	timedOut := p.End != nil && p.End.Action.Attr("reason") == "timeout"
 	waited := offer.Watched
@@ -259,8 +278,8 @@ func offerNeverRang(p *pass) {
 	}
 	switch {
 	case !p.shows(timeline.Actions, decode.Received) || !p.shows(timeline.Receipts, decode.Received):
-	case !timedOut && p.End != nil && (!p.shows(timeline.Clock) || waited < brisk):
-	case !timedOut && waited < brisk:
+	case !timedOut && p.End != nil && (!p.shows(timeline.Clock) || waited < briskHangUp):
+	case !timedOut && waited < briskHangUp:
 		p.skip("the trace ends too soon after the offer")
 	default:
 		p.report(problem{

@@ -14,7 +14,7 @@ const (
 	receipt       = `<receipt from="100:4@lid" id="offer" to="200@lid">`
 	endAck        = `<ack class="call" id="end" to="200@lid"/>`
 	busy          = `<reject $OUT reason="busy"/>`
-	transportOut  = `<transport $OUT>$NET</transport>`
+	transportOut  = `<transport $OUT>$UDP</transport>`
 	refusedOffer  = `1.050 in <ack class="call" error="439" from="200@lid" id="offer" type="offer"/>`
 	streamError   = `3000.000 in <stream:error><ack id="end"/></stream:error>`
 	videoRequest  = `5.000 in <call from="200@lid" id="video" t="T"><video $IN state="11"/></call>`
@@ -108,7 +108,7 @@ var shapeCases = []ruleCase{
 	{"action-ids-missing", "latency report", answered.with(`<relaylatency $IN>`, `<relaylatency call-id="CA11">`), "error action-ids-missing"},
 	{"action-ids-missing", "received", answered.receives(5, "200@lid", `<mute_v2 call-id="CA11"/>`), "note action-ids-missing"},
 	{"action-ids-missing", "the offer lacked it too", declined.with("$IN", `call-id="CA11"`), "note action-ids-missing"},
-	{"call-id-mismatch", "a new id in a transport", placed.sends(4, "200:7@lid", `<transport call-id="BEEF" call-creator="100:4@lid">$NET</transport>`), "error call-id-mismatch"},
+	{"call-id-mismatch", "a new id in a transport", placed.sends(4, "200:7@lid", `<transport call-id="BEEF" call-creator="100:4@lid">$UDP</transport>`), "error call-id-mismatch"},
 	{"call-id-mismatch", "a new id in a latency report", answered.with(`<relaylatency $IN>`, `<relaylatency call-id="BEEF" call-creator="200@lid">`), "error call-id-mismatch"},
 	{"action-ids-missing", "call link", answered.sends(5, "call", `<link_create media="audio"/>`), ""},
 	{"call-id-mismatch", "letter case", answered.with(`<accept $IN>`, `<accept call-id="ca11" call-creator="200@lid">`), "error call-id-mismatch"},
@@ -134,7 +134,7 @@ var shapeCases = []ruleCase{
 	{"child-order", "unknown children and video", answered.with("$NET$OPT", "$NET<metadata/>$OPT<video/>"), ""},
 	{"child-missing", "accept without net", answered.with("$NET$OPT", "$OPT"), "warning child-missing"},
 	{"child-missing", "offer without capability", placed.with("$NET$CAP", "$NET"), "warning child-missing"},
-	{"child-missing", "group offer", script(`1.000 out <call id="offer" to="CA11@call"><offer $OUT>$AUDIO$NET<group_info/></offer></call>`).endsAt(2), ""},
+	{"child-missing", "group offer", groupOffer(3, "").endsAt(2), ""},
 	{"codec-mismatch", "settings say Opus", answered.with("$NET$OPT", "$NET$OPT$CAP"+opusSettings), "warning codec-mismatch"},
 	{"codec-mismatch", "both say Opus", answered.with("$NET$OPT", "$NET$OPT"+opusBit+opusSettings), ""},
 }
@@ -145,7 +145,7 @@ var answerCases = []ruleCase{
 	{"answer-dead-offer", "bad rate", answered.with(`<offer $IN>$AUDIO`, `<offer $IN><audio enc="opus" rate="16k"/>`), "error audio-invalid, warning answer-dead-offer"},
 	{"answer-dead-offer", "bad t", answered.with(`id="offer" t="T"`, `id="offer" t="soon"`), "error envelope-invalid, warning answer-dead-offer"},
 	{"answer-wrong-to", "device dropped", fromDevice.with(`id="accept" to="200:5@lid"`, `id="accept" to="200@lid"`), "warning answer-wrong-to"},
-	{"answer-wrong-to", "group call object", answered.with(`<offer $IN>`, `<offer $IN group-jid="1@g.us">`, `id="accept" to="200@lid"`, `id="accept" to="CA11@call"`), ""},
+	{"answer-wrong-to", "group call object", answered.with(`<offer $IN>`, `<offer $IN group-jid="1@g.us">`, `id="accept" to="200@lid"`, `id="accept" to="CA11@call"`, `id="pre" to="200@lid"`, `id="pre" to="CA11@call"`), ""},
 	{"answer-rate-not-offered", "48 kHz", answered.with(`<accept $IN>$AUDIO`, `<accept $IN><audio enc="opus" rate="48000"/>`), "warning answer-rate-not-offered"},
 	{"answer-rate-not-offered", "subset", answered.with(`<offer $IN>`, `<offer $IN><audio enc="opus" rate="8000"/>`), ""},
 	{"answer-dead-offer", "ended", answered.with(`<offer $IN>`, `<offer $IN is_call_ended="1">`), "warning answer-dead-offer"},
@@ -228,8 +228,8 @@ var callingCases = []ruleCase{
 	{"wrong-device-after-accept", "dismissal without a reason", placed.sends(3.01, "200@lid", `<terminate $OUT/>`), ""},
 	{"wrong-device-after-accept", "an echo to the device that asked", placed.receives(3.4, "200@lid", `<relaylatency $OUT>$TE</relaylatency>`).sends(3.402, "200@lid", `<relaylatency $OUT>$TE</relaylatency>`), ""},
 	{"wrong-device-after-accept", "duration report", placed.sends(9.1, "call", `<duration $OUT/>`), ""},
-	{"call-id-reused", "second offer", placed.sends(20, "200@lid", secondOffer).endsAt(21), "error call-id-reused"},
-	{"call-id-reused", "an hour later", placed.plus(`200.000 out <iq/>`).sends(3600, "200@lid", secondOffer).endsAt(3601), "error call-id-reused"},
+	{"call-id-reused", "second offer", placed.sends(20, "200@lid", secondOffer).without("20.040").endsAt(21), "error call-id-reused"},
+	{"call-id-reused", "an hour later", placed.plus(`200.000 out <iq/>`).sends(3600, "200@lid", secondOffer).without("3600.040").endsAt(3601), "error call-id-reused"},
 	{"call-id-reused", "transport", placed.sends(12, "200:7@lid", transportOut), "error call-id-reused"},
 	{"call-id-reused", "another device hangs up", placed.receives(4, "200@lid", `<terminate $OUT/>`).sends(7, "200:7@lid", transportOut), ""},
 	{"call-id-reused", "the log starts at a dismissal", script("").sends(1, "200@lid", `<terminate $OUT reason="accepted_elsewhere"/>`).sends(5, "200:7@lid", transportOut), ""},

@@ -61,19 +61,20 @@ var declineRules = []Rule{{
 	Finds:    "The caller rings on for 5 s or more after this client's reject.",
 	Why:      "The reject did not reach the caller, or was not understood.",
 	Default:  "warning",
-	Allows:   "A reject with reason busy, enc or uncallable, which speaks for one device.",
+	Allows:   "A reject with reason busy, enc, uncallable or unavailable, which speaks for one device.",
 	Expected: "The caller stops within a second or two.",
 	Help:     "Compare the reject's `to`, `call-id` and `call-creator` with the offer's, and keep it empty.",
 	role:     symptom, is: ringingOn, further: thePeersLog,
 	check: rejectIgnored,
 }, {
 	ID: "device-reject-ended-call", Spec: "SIG-18",
-	Finds:    "The caller ends the call on one device's `busy` or `enc` reject while others still ring.",
-	Why:      "That reject says only that one device cannot take the call. The user never got to answer.",
+	Finds:    "The caller ends the call on one device's `busy` or `enc` reject while others still ring. In a group call, this client leaves on one invitee's reject while others ring or are connected.",
+	Why:      "That reject says only that one device, or one invitee, does not take the call. The others never got to answer.",
+	Grounds:  "For group calls, only code: whatsapp-rust stays in the call, and meowcaller does not.",
 	Default:  "error; warning if there is no clock to tell it from a user who hangs up",
 	Allows:   "Hanging up more than 2 s later, or once every device has rejected.",
 	Expected: "The call rings on at the callee's other devices.",
-	Help:     "On a reject with reason busy, enc or uncallable, drop that device and keep waiting.",
+	Help:     "On a reject with reason busy, enc, uncallable or unavailable, drop that device and keep waiting.",
 	role:     failure,
 	check:    deviceRejectEndedCall,
 }}
@@ -253,8 +254,10 @@ func terminateAfterReject(p *pass) {
 	}
 }
 
+// ringsOn is how long after an answer a caller that still rings has surely missed it.
+const ringsOn = 5 * time.Second
+
 func rejectIgnored(p *pass) {
-	const ringsOn = 5 * time.Second
 	reject := p.ownReject()
 	if reject == nil || reject.DeviceOnly() || p.Group {
 		return
@@ -282,8 +285,13 @@ func rejectIgnored(p *pass) {
 	p.shows(timeline.Clock)
 }
 
+// reflex is too short a time for a user to have reacted.
+const reflex = 2 * time.Second
+
 func deviceRejectEndedCall(p *pass) {
-	const reflex = 2 * time.Second
+	if p.Group {
+		declineEndedGroupCall(p)
+	}
 	end := p.End
 	if p.Outcome != timeline.Cancelled || p.Group || end == nil {
 		return
@@ -308,6 +316,7 @@ func deviceRejectEndedCall(p *pass) {
 	}
 	reason, others := last.Action.Attr("reason"), timeline.Count(len(ringing), "other device")
 	found := problem{
+		since:    secondEditionIf(reason == "unavailable"),
 		severity: Error, stanza: end, label: "ends the call for all", context: because(last, "speaks for one device"),
 		message: fmt.Sprintf("this client ended the call because %s answered %q, although %s could still ring", p.Who(last), reason, others),
 	}

@@ -31,6 +31,7 @@ var deliveryRules = []Rule{{
 	role:     symptom, is: dropping, further: thePeersLog,
 	explains: []link{
 		{effects: ringingOn, fits: flawIn("reject")},
+		{effects: ignoredAccept, fits: flawIn("accept")},
 		{effects: noSound | peerGivingUp, fits: all(flawIn("accept"), peerNeverConnected)},
 	},
 	since: 2,

@@ -164,6 +164,9 @@ func (p *pass) chain(members []Finding) []string {
 	}
 	if events == nil && p.Accept != nil {
 		events = []string{p.Who(p.Accept) + " answered " + p.When(p.Accept.Mark)}
+		if !p.Accept.Is("accept") {
+			events[0] = "the call connected " + p.When(p.Accept.Mark)
+		}
 	}
 	if clauses := slices.Concat(events, states, ending); len(clauses) > 1 {
 		return clauses

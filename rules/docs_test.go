@@ -84,21 +84,29 @@ stanza, the same direction of media, the cause before the effect, and no media i
 	}
 }
 
-func writeRequirements(t *testing.T, page *strings.Builder) {
-	table, err := os.ReadFile("testdata/requirements.tsv")
+// writeChecks makes a table of a file whose lines hold a cell for each heading, then rules, and then a remark.
+func writeChecks(t *testing.T, page *strings.Builder, file string, headings ...string) {
+	table, err := os.ReadFile(file)
 	if err != nil {
 		t.Fatal(err)
 	}
-	page.WriteString("\n## The spec's requirements\n\nEach MUST and SHOULD of the five pages, in short, with its rules or the reason why no trace can show it. The tests break each one that has a rule.\n\n")
-	page.WriteString("| Page | Level | Requirement | Checked by |\n|---|---|---|---|\n")
+	n := len(headings)
+	fmt.Fprintf(page, "| %s | Checked by |\n|%s\n", strings.Join(headings, " | "), strings.Repeat("---|", n+1))
 	for line := range strings.Lines(string(table)) {
 		cells := append(strings.Split(strings.TrimRight(line, "\n"), "\t"), "", "")
-		checked := strings.Trim(ruleLinks(t, strings.Fields(cells[3]))+". "+cells[4], ". ")
+		checked := strings.Trim(ruleLinks(t, strings.Fields(cells[n]))+". "+cells[n+1], ". ")
 		if checked == "" {
-			t.Errorf("%q has neither a rule nor a reason", cells[2])
+			t.Errorf("%q has neither a rule nor a reason", cells[:n])
 		}
-		fmt.Fprintf(page, "| %s | %s | %s | %s |\n", cells[0], cells[1], cells[2], checked)
+		fmt.Fprintf(page, "| %s | %s |\n", strings.Join(cells[:n], " | "), checked)
 	}
+}
+
+func writeSpec(t *testing.T, page *strings.Builder) {
+	page.WriteString("\n## The spec's pages\n\nEach page, with its main rules or the reason why it has none.\n\n")
+	writeChecks(t, page, "testdata/pages.tsv", "Page", "Subject")
+	page.WriteString("\n## The spec's requirements\n\nEach MUST and SHOULD of the five flow pages, in short, with its rules or the reason why no trace can show it. The tests break each one that has a rule.\n\n")
+	writeChecks(t, page, "testdata/requirements.tsv", "Page", "Level", "Requirement")
 }
 
 func TestDocsAreCurrent(t *testing.T) {
@@ -108,7 +116,7 @@ func TestDocsAreCurrent(t *testing.T) {
 		fmt.Fprintf(&page, "\n### %s\n\n%s %s\n\n", rule.ID, markdown(rule.Finds), markdown(rule.Why))
 		for _, item := range [][2]string{
 			{"Severity", fmt.Sprintf("%s. With `--strict`: %s. Spec: %s.", rule.Default, rule.StrictSeverity(), rule.Spec)},
-			{"Allows", rule.Allows}, {"Needs", strings.Join(rule.Needs(), "; ")}, {"Expected", rule.Expected}, {"Help", rule.Help},
+			{"Allows", rule.Allows}, {"Rests on", rule.Grounds}, {"Needs", strings.Join(rule.Needs(), "; ")}, {"Expected", rule.Expected}, {"Help", rule.Help},
 		} {
 			if item[1] != "" {
 				fmt.Fprintf(&page, "- **%s:** %s\n", item[0], markdown(item[1]))
@@ -116,7 +124,7 @@ func TestDocsAreCurrent(t *testing.T) {
 		}
 	}
 	writeCauses(t, &page)
-	writeRequirements(t, &page)
+	writeSpec(t, &page)
 
 	const path = "../docs/rules.md"
 	if *update {

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,7 +26,7 @@ var endingRules = []Rule{{
 	Finds:    "A received terminate or reject gives a failure reason.",
 	Why:      "The peer did not hang up: it gave up, most often because no media path formed.",
 	Default:  "warning; note for a reason that is not known",
-	Allows:   "No reason, a ring timeout, the reasons that dismiss a device, and a reject for `busy`, `enc`, `uncallable` or `unavailable`.",
+	Allows:   "No reason, a ring timeout, the reasons that dismiss a device, a host's denial, and a reject for `busy`, `enc`, `uncallable` or `unavailable`.",
 	Expected: "A terminate without a reason, when the peer's user hangs up.",
 	Help:     "Look at the media path: analyze a capture of the call beside the log.",
 	role:     symptom, is: peerGivingUp, further: moreOfTheMedia,
@@ -42,10 +43,10 @@ var endingRules = []Rule{{
 	check:    mediaBeforeAccept,
 }, {
 	ID: "media-after-terminate", Spec: "SIG-17", Strict: Error,
-	Finds:    "This client still sends RTP 2 s after the terminate.",
+	Finds:    "This client still sends RTP 2 s after the terminate, or after it has left a group call.",
 	Why:      "The microphone stays live, and the relay connection leaks.",
 	Default:  "error",
-	Allows:   "Received packets, and a terminate that only dismisses another device.",
+	Allows:   "Received packets, a terminate that only dismisses another device, and media after a rejoin.",
 	Expected: "RTP stops at the terminate.",
 	Help:     "Stop the sender and close the relay connection when a terminate is sent or received.",
 	needs:    []need{needPackets, needSignalling, needClock},
@@ -97,7 +98,7 @@ func peerEndedAbnormally(p *pass) {
 			continue
 		}
 		switch reason {
-		case "", "group_call_ended", "busy", "declined", "cancelled", "hangup", "user_ended":
+		case "", "group_call_ended", "waiting_room_deny", "busy", "declined", "cancelled", "hangup", "user_ended":
 			continue
 		case "timeout":
 			if p.Outcome != timeline.Answered || p.Accept != nil && !p.Precedes(p.Accept, s) {
@@ -119,7 +120,7 @@ func peerEndedAbnormally(p *pass) {
 }
 
 func (p *pass) judgeRejectReason(s *correlate.Stanza, reason string) {
-	if reason == "" || reason == "unavailable" || s.DeviceOnly() || decode.IsPlaceholder(reason) {
+	if reason == "" || s.DeviceOnly() || decode.IsPlaceholder(reason) {
 		return
 	}
 	p.report(problem{
@@ -176,12 +177,43 @@ func mediaBeforeAccept(p *pass) {
 
 func mediaAfterTerminate(p *pass) {
 	sent := &p.call.Media.RTP[decode.Sent]
-	// In a group call a participant's terminate may only be that participant leaving.
-	if sent.Count == 0 || p.End == nil || p.ownReject() != nil || p.Group && p.End.Dir == decode.Received && p.End.Peer.IsUser() {
+	if sent.Count == 0 || p.ownReject() != nil {
 		return
 	}
-	if p.elapsed(p.End.Mark, sent.Last) <= windDown {
+	stays := p.OwnSpells(timeline.InCall)
+	for i := 1; i < len(stays); i++ {
+		if rejoin := stays[i].From; p.shows(timeline.SharedClock) && p.showsBetween(stays[i-1].To, rejoin.Time, timeline.Actions) {
+			p.judgeMediaAfter(stays[i-1].To, rejoin)
+		}
+	}
+	if p.End != nil {
+		p.judgeMediaAfter(p.End, nil)
+	}
+}
+
+// judgeMediaAfter looks at the time from an end of this client's part to its return, if there is one.
+func (p *pass) judgeMediaAfter(end, rejoin *correlate.Stanza) {
+	sent := &p.call.Media.RTP[decode.Sent]
+	last := sent.Last
+	if p.Group {
+		// A member's terminate may be only that member's leaving, and media that starts anew may follow a rejoin that the trace lacks.
+		if !end.Is("terminate") || end.Dir == decode.Received && end.Peer.IsUser() || sent.First.Time.After(end.Time) {
+			return
+		}
+		if i := slices.IndexFunc(sent.Pauses, func(pause correlate.Pause) bool { return pause.To.Time.After(end.Time) }); i >= 0 {
+			last = sent.Pauses[i].From
+		}
+	}
+	until := last
+	if rejoin != nil && rejoin.Time.Before(last.Time) {
+		until = rejoin.Mark
+	}
+	if p.elapsed(end.Mark, until) <= windDown {
 		return
+	}
+	over := "the call had ended"
+	if p.Group && end.Dir == decode.Sent {
+		over = "it had left the call"
 	}
 	// The peer's media ends with the call, and is on the same clock.
 	heard := &p.call.Media.RTP[decode.Received]
@@ -189,8 +221,8 @@ func mediaAfterTerminate(p *pass) {
 	// A terminate is taken for a dismissal only if the accept was seen.
 	if (outlasts || p.shows(timeline.SharedClock)) && (p.Accept != nil || p.shows(timeline.Actions, decode.Received)) {
 		p.report(problem{
-			severity: Error, at: sent.Last, label: "last RTP sent", context: because(p.End, "ended the call"), side: outbound,
-			message:  fmt.Sprintf("this client went on sending media for %s after the call had ended", timeline.Span(sent.Last.Time.Sub(p.End.Time))),
+			severity: Error, at: last, label: "last RTP sent", context: because(end, "ended the call"), side: outbound,
+			message:  fmt.Sprintf("this client went on sending media for %s after %s", timeline.Span(until.Time.Sub(end.Time)), over),
 			inferred: p.call.Media.Inferred,
 			clause:   "this client was still sending media",
 		})

@@ -25,24 +25,26 @@ const (
 type effect uint32
 
 const (
-	refusal      effect = 1 << iota // the server refuses a stanza
-	dropping                        // the server never acks a stanza
-	noRinging                       // no device of the callee responds
-	noAck                           // this client leaves a stanza unacked
-	closedStream                    // the server closes the connection
-	wrongAddress                    // a stanza goes to the wrong place
-	ringingOn                       // the caller ignores a reject
-	lateActivity                    // the client works on a call that it declined
-	relayRefusal                    // a relay refuses the client
-	relaySilence                    // no relay ever answers
-	lostPath                        // the relay stops answering
-	noKeepalives                    // the client stops keeping its path alive
-	wrongRelay                      // the client is not on the peer's relay
-	badTags                         // SRTP does not verify
-	loss                            // packets go missing
-	silence                         // a direction of media never starts
-	stall                           // a direction of media stops
-	peerGivingUp                    // the peer ends the call with a failure
+	refusal       effect = 1 << iota // the server refuses a stanza
+	dropping                         // the server never acks a stanza
+	noRinging                        // no device of the callee responds
+	noAck                            // this client leaves a stanza unacked
+	closedStream                     // the server closes the connection
+	wrongAddress                     // a stanza goes to the wrong place
+	ringingOn                        // the caller ignores a reject
+	lateActivity                     // the client works on a call that it declined
+	relayRefusal                     // a relay refuses the client
+	relaySilence                     // no relay ever answers
+	lostPath                         // the relay stops answering
+	noKeepalives                     // the client stops keeping its path alive
+	wrongRelay                       // the client is not on the peer's relay
+	badTags                          // SRTP does not verify
+	loss                             // packets go missing
+	silence                          // a direction of media never starts
+	stall                            // a direction of media stops
+	ignoredAccept                    // the caller rings on after an accept
+	noUpgrade                        // a request for video comes to nothing
+	peerGivingUp                     // the peer ends the call with a failure
 
 	offerFailure = refusal | dropping | noRinging
 	noSound      = silence | stall
@@ -67,6 +69,7 @@ var (
 	spoilsTheAnswer = []link{
 		{effects: offerFailure, fits: sameRequest},
 		{effects: ringingOn, fits: flawIn("reject")},
+		{effects: ignoredAccept, fits: flawIn("accept")},
 		{effects: noSound | peerGivingUp, fits: all(flawIn("accept", "transport"), peerNeverConnected)},
 	}
 	// spoilsThePath is for a fault that keeps the relay from forwarding.
@@ -126,8 +129,12 @@ func (p *pass) peerTookAccept() bool {
 	if p.Accept == nil || p.Accept.Dir != decode.Sent {
 		return false
 	}
-	duration := p.End != nil && p.End.Dir == decode.Received && p.End.Action.Attr("duration") != "" && p.End.Action.Attr("duration") != "0"
-	return duration || p.Accept.Reply("receipt") != nil || p.arrived(p.Accept)
+	return p.endsWithDuration() || p.Accept.Reply("receipt") != nil || p.arrived(p.Accept)
+}
+
+// endsWithDuration reports whether the peer's terminate says that the call was up.
+func (p *pass) endsWithDuration() bool {
+	return p.End != nil && p.End.Dir == decode.Received && p.End.Action.Attr("duration") != "" && p.End.Action.Attr("duration") != "0"
 }
 
 // explain fills in CausedBy, and orders the findings: worst first, each followed by its effects.

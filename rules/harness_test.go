@@ -26,6 +26,7 @@ var shorthand = strings.NewReplacer(
 	"$OUT", `call-id="CA11" call-creator="100:4@lid"`,
 	"$AUDIO", `<audio enc="opus" rate="16000"/>`,
 	"$NET", `<net medium="2"/>`,
+	"$UDP", `<net medium="2" protocol="0"/>`,
 	"$CAP", `<capability ver="1">0105f709e0bb13</capability>`,
 	"$ENC", `<enc type="msg" v="2"><!-- 140 bytes --></enc>`,
 	"$OPT", `<encopt keygen="2"/>`,

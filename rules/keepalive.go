@@ -75,7 +75,7 @@ func keepaliveGap(p *pass) {
 
 func (p *pass) judgeKeepalivePause(path *correlate.Path, pause correlate.Pause, from, to time.Time) {
 	end := earliest(pause.To.Time, to)
-	if end.Sub(latest(pause.From.Time, from)) <= consentTimeout {
+	if p.dueFor(latest(pause.From.Time, from), end) <= consentTimeout {
 		return
 	}
 	// A channel that waits for acknowledgements cannot send a ping.
@@ -123,7 +123,7 @@ func relayPathLost(p *pass) {
 			until = earliest(until, p.End.Time)
 		}
 		path := p.carrier()
-		if until.Sub(from) <= consentTimeout || outage.Tries.Count < 2 || !responded(path) ||
+		if p.dueFor(from, until) <= consentTimeout || outage.Tries.Count < 2 || !responded(path) ||
 			!p.canCheck(p.Coverage.LacksBetween(from, until, timeline.EveryPacket)) {
 			continue
 		}

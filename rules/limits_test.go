@@ -1,6 +1,9 @@
 package rules_test
 
-import "fmt"
+import (
+	"fmt"
+	"regexp"
+)
 
 // The cases here mark where each rule stops: at what it allows, and on both sides of its thresholds.
 
@@ -16,8 +19,13 @@ const (
 var (
 	unanswered = declined.without("3.000", "3.050")
 	unheard    = ringing.without("1.300", "1.301")
-	asGroup    = []string{`<offer $IN>`, `<offer $IN group-jid="1@g.us">`}
 )
+
+// inGroup makes an incoming call a group call, whose answers go to the call object.
+func (s script) inGroup() script {
+	answer := regexp.MustCompile(`to="200@lid"([^>]*><(preaccept|accept|reject) )`)
+	return script(answer.ReplaceAllString(string(s), `to="CA11@call"$1`)).with(`<offer $IN>`, `<offer $IN group-jid="1@g.us">`)
+}
 
 // reconnects starts a new connection.
 func (s script) reconnects(at string) script {
@@ -51,10 +59,10 @@ var allowedCases = []ruleCase{
 	{"ack-missing", "no id", answered.plus(`5.000 in <call from="200@lid" t="T"><mute_v2 $IN/></call>`), "note envelope-invalid"},
 	{"ack-missing", "the connection ends", answered.without("9.001").reconnects("20.000"), ""},
 	{"ack-wrong-id", "its stanza may precede the log", script(`9.000 in <call from="200@lid" id="end" t="T"><terminate $IN/></call>`).plus(`9.001 out <ack class="call" id="earlier" to="200@lid"/>`), ""},
-	{"ack-wrong-to", "the participant", answered.with(asGroup...).plus(
-		`5.000 in <call from="CA11@call" id="g" participant="300@lid" t="T"><mute_v2 $IN/></call>`, `5.001 out <ack class="call" id="g" to="300@lid"/>`), ""},
-	{"ack-wrong-to", "the call object", answered.with(asGroup...).plus(
-		`5.000 in <call from="CA11@call" id="g" participant="300@lid" t="T"><mute_v2 $IN/></call>`, `5.001 out <ack class="call" id="g" to="CA11@call"/>`), ""},
+	{"ack-wrong-to", "the participant", answered.inGroup().plus(
+		`5.000 in <call from="CA11@call" id="g" participant="300@lid" t="T"><mute_v2 $IN/></call>`, `5.001 out <ack class="call" id="g" to="300@lid"/>`).endsForAll(8), ""},
+	{"ack-wrong-to", "the call object", answered.inGroup().plus(
+		`5.000 in <call from="CA11@call" id="g" participant="300@lid" t="T"><mute_v2 $IN/></call>`, `5.001 out <ack class="call" id="g" to="CA11@call"/>`).endsForAll(8), ""},
 	{"ack-type-missing", "another action", answered.receives(5, "200@lid", `<mute_v2 $IN/>`), ""},
 
 	{"receipt-missing", "a malformed offer", declined.without("1.002").with(`t="T"`, `t="soon"`), "error envelope-invalid"},
@@ -75,18 +83,18 @@ var allowedCases = []ruleCase{
 			`1.060 in <call from="200@lid" id="x" t="T"><transport $IN><relay><te2 relay_na`, `1.061 out <ack class="call" id="x" to="200@lid"/>`), "",
 	},
 	{"creator-not-caller", "an invitation", answered.sends(5, "300@lid", invitation), ""},
-	{"answer-dead-offer", "a group call is joined late", unanswered.with(asGroup...).receives(46, "200@lid", ringTimeout).sends(60, "CA11@call", ownAccept), "note accept-without-preaccept"},
+	{"answer-dead-offer", "a group call is joined late", unanswered.inGroup().receives(46, "200@lid", ringTimeout).sends(60, "CA11@call", ownAccept).sends(65, "CA11@call", peerHangUp), "note accept-without-preaccept"},
 	{"answer-dead-offer", "it is declined", offline.sends(3, "200@lid", ownReject), ""},
 
 	{"answer-after-reject", "sent again after a lost connection", declined.without("3.050").reconnects("5.000").sends(6, "200@lid", ownReject), ""},
-	{"answer-after-reject", "a group call is joined later", declined.with(asGroup...).sends(20, "CA11@call", ownAccept), ""},
+	{"answer-after-reject", "a group call is joined later", declined.inGroup().sends(20, "CA11@call", ownAccept).sends(25, "CA11@call", peerHangUp), ""},
 	{"reject-ignored", "busy", ringsOnAfter("busy"), "note reject-not-empty"},
 	{"reject-ignored", "enc", ringsOnAfter("enc"), "note reject-not-empty"},
 	{"reject-ignored", "uncallable", ringsOnAfter("uncallable"), "note reject-not-empty"},
-	{"reject-ignored", "a group rings on", declined.with(asGroup...).receives(46, "200@lid", ringTimeout), ""},
+	{"reject-ignored", "a group rings on", declined.inGroup().receives(46, "200@lid", ringTimeout), ""},
 	{"reject-ignored", "the terminate was queued", declined.plus(endAgain("60.000"), "60.001 out "+endAck), ""},
 
-	{"offer-key-missing", "a group offer", declined.with(asGroup...).with("$ENC", ""), ""},
+	{"offer-key-missing", "a group offer", declined.inGroup().with("$ENC", ""), ""},
 	{"offer-key-missing", "an offer from the queue", offline.with("$ENC", ""), ""},
 	{"offer-key-missing", "an offer that is over", unanswered.with("$ENC", "", "<offer $IN>", `<offer $IN is_call_ended="1">`), ""},
 	{"device-identity-missing", "the phone", placed.with(pkmsg...).with("$OUT", `call-id="CA11" call-creator="100@lid"`).plus(`0.500 in <success lid="100@lid" t="T"/>`), ""},
@@ -98,12 +106,12 @@ var allowedCases = []ruleCase{
 
 	{"action-wrong-to", "another device of the peer", unanswered.sends(2, "200:3@lid", ownLatency), ""},
 	{"action-wrong-to", "an invitee", unanswered.sends(2, "300@lid", invitation).sends(2.5, "300@lid", ownLatency).receives(2.7, "300@lid", `<preaccept $IN/>`), ""},
-	{"action-wrong-to", "a group call", unanswered.with(asGroup...).sends(2, "300@lid", ownLatency), ""},
+	{"action-wrong-to", "a group call", unanswered.inGroup().sends(2, "300@lid", ownLatency), ""},
 	{"stanza-undelivered", "no id", placed.with(`<call id="end" `, "<call ").without("9.050"), ""},
 
 	{"call-id-reused", "a further terminate", placed.sends(12, "200:7@lid", ownHangUp), ""},
 	{"call-id-reused", "the duration report", placed.sends(12, "call", `<duration $OUT/>`), ""},
-	{"call-id-reused", "a group call is joined again", answered.with(asGroup...).sends(5, "CA11@call", peerHangUp).sends(7, "CA11@call", ownAccept).sends(8, "CA11@call", ownLatency), ""},
+	{"call-id-reused", "a group call is joined again", answered.inGroup().sends(5, "CA11@call", peerHangUp).sends(7, "CA11@call", ownAccept).sends(8, "CA11@call", ownLatency), ""},
 	{"peer-ended-abnormally", "no reason", answered, ""},
 	{"peer-ended-abnormally", "accepted elsewhere", endsWith("accepted_elsewhere"), ""},
 	{"peer-ended-abnormally", "rejected elsewhere", endsWith("rejected_elsewhere"), ""},
@@ -185,11 +193,11 @@ var gradeCases = []ruleCase{
 	{"receipt-offer-shape", "no creator", answered.with(`<offer $IN/>`, `<offer call-id="CA11"/>`), "error receipt-offer-shape"},
 	{"receipt-unexpected", "an offer receipt for an accept", placed.plus(`3.002 out <receipt id="accept" to="200:7@lid"><offer $OUT/></receipt>`), "error receipt-unexpected"},
 	{"envelope-invalid", "no from", answered.plus(`5.000 in <call id="x" t="T"><mute_v2 $IN/></call>`), "note envelope-invalid"},
-	{"call-id-mismatch", "its own stanza id", answered.sends(5, "200@lid", `<mute_v2 call-id="s5000" call-creator="200@lid"/>`), "error call-id-mismatch"},
+	{"call-id-mismatch", "its own stanza id", answered.sends(5, "200@lid", `<mute_v2 call-id="s5000" call-creator="200@lid" mute-state="0"/>`), "error call-id-mismatch"},
 	{"creator-changed", "the peer's phone number", answered.with(peerHangUp, `<terminate call-id="CA11" call-creator="15550200@s.whatsapp.net"/>`), "warning creator-changed"},
 	{"creator-not-caller", "a third account", placed.with("$OUT", `call-id="CA11" call-creator="300@lid"`), "error creator-not-caller"},
 	{"child-order", "preaccept", answered.with("$OPT$CAP", "$CAP$OPT"), "warning child-order"},
-	{"child-order", "transport", placed.sends(4, "200:7@lid", `<transport $OUT>$NET$TE</transport>`), "warning child-order"},
+	{"child-order", "transport", placed.sends(4, "200:7@lid", `<transport $OUT><net medium="2" protocol="0"/>$TE</transport>`), "warning child-order"},
 	{"child-order", "an invitation", answered.sends(5, "300@lid", `<offer $IN>$NET$AUDIO</offer>`), "warning child-order"},
 	{"child-missing", "an empty transport", placed.sends(4, "200:7@lid", `<transport $OUT/>`), "warning child-missing"},
 	{"child-missing", "an invitation without audio", answered.sends(5, "300@lid", `<offer $IN>$NET</offer>`), "warning child-missing"},
@@ -211,7 +219,7 @@ var gradeCases = []ruleCase{
 	{"wrong-device-after-accept", "a callee's other device", answered.sends(5, "200:3@lid", ownLatency), "warning wrong-device-after-accept"},
 	{
 		"stanza-undelivered", "a reject, and the caller rings on",
-		declined.without("3.050").sends(2, "200@lid", `<mute_v2 $IN/>`).receives(46, "200@lid", ringTimeout), "error stanza-undelivered, warning reject-ignored",
+		declined.without("3.050").sends(2, "200@lid", `<mute_v2 $IN mute-state="0"/>`).receives(46, "200@lid", ringTimeout), "error stanza-undelivered, warning reject-ignored",
 	},
 	{"call-id-reused", "a late reject", unanswered.receives(4, "200@lid", peerHangUp).sends(6, "200@lid", ownReject), "warning call-id-reused"},
 	{"call-id-reused", "a late echo", answered.receives(11, "200@lid", ownLatency).sends(11.01, "200@lid", ownLatency), "warning call-id-reused"},

@@ -110,7 +110,11 @@ func (p *pass) stateOf(dir decode.Direction, v *mediaView) flowState {
 		return flowing
 	}
 	switch {
-	case p.mute(dir, quietSince, v.to) != nil, p.othersLeft(dir):
+	case p.mute(dir, quietSince, v.to) != nil:
+		return excused
+	case p.hidesMembers(quietSince, v.to) != "":
+		v.whyUndecided[dir] = p.hidesMembers(quietSince, v.to)
+	case p.Group && p.dueFor(quietSince, v.to) < stallAfter:
 		return excused
 	case flow.Silent && media.RTCP[dir].Last.Time.Sub(quietSince) >= stallAfter/2 && flow.Count > 2*commonBurst:
 		// Comfort noise, then reports alone: the sender is there, and has nothing to say.
@@ -131,7 +135,7 @@ func (p *pass) stateOf(dir decode.Direction, v *mediaView) flowState {
 func (p *pass) mute(dir decode.Direction, from, to time.Time) *correlate.Stanza {
 	var muted *correlate.Stanza
 	for _, s := range p.actions {
-		if s.Dir != dir || !s.Is("mute_v2", "mute") {
+		if s.Dir != dir || !s.Is("mute_v2", "mute") || s.Action.Attr("request-state") != "" {
 			continue
 		}
 		on := s.Action.Attr("mute-state") == "1"
@@ -162,23 +166,35 @@ func (p *pass) heardAfter(moment correlate.Mark) bool {
 	return heard.Count > commonBurst && heard.Last.Time.Sub(latest(moment.Time, heard.First.Time)) >= settling
 }
 
-// othersLeft reports whether a group call may have nobody else in it who speaks.
-func (p *pass) othersLeft(dir decode.Direction) bool {
-	if !p.Group || dir == decode.Sent {
-		return false
+// dueFor is the longest part of a stretch of time in which media was surely due. In a group call
+// none is while this client is away or alone.
+func (p *pass) dueFor(from, to time.Time) time.Duration {
+	switch {
+	case p.hidesMembers(from, to) != "":
+		return 0
+	case p.Group:
+		return p.Longest(timeline.InCompany, from, to) - p.call.Resolution
 	}
-	others := -1
-	for _, s := range p.received {
-		if s.Is("group_update") {
-			others = 0
-			for _, user := range s.Action.Child("group_info").All("user") {
-				if user.Attr("state") == "connected" && !p.call.Relate(decode.ParseJID(user.Attr("jid")), p.call.Self).Same() {
-					others++
-				}
-			}
-		}
+	return to.Sub(from)
+}
+
+// hidesMembers says why the trace may not show who was in a group call at some time, or returns "".
+func (p *pass) hidesMembers(from, to time.Time) (skipReason string) {
+	switch {
+	case p.Group:
+		skipReason = cmp.Or(p.Coverage.Lacks(timeline.Clock), p.Coverage.Lacks(timeline.WholeRosters), p.Coverage.LacksBetween(from.Add(-stallAfter), to, timeline.Actions))
+	case p.call.Media != nil && p.call.Media.Forwarded:
+		skipReason = "the trace has no roster"
 	}
-	return others == 0
+	if skipReason == "" {
+		return ""
+	}
+	return "members of a group call come and go, and " + skipReason
+}
+
+// newlyHeard reports whether this is a group call whose silence the first edition did not judge: one joined by link, or left by all others.
+func (p *pass) newlyHeard() bool {
+	return p.Join != nil || len(p.Rosters) > 0 && len(p.Rosters[len(p.Rosters)-1].Others) == 0
 }
 
 func (p *pass) maybeSilence(dir decode.Direction) bool {

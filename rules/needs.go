@@ -1,6 +1,9 @@
 package rules
 
 import (
+	"time"
+
+	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -35,7 +38,7 @@ func (p *pass) hasAll(needs []need) bool {
 				p.skip(reason)
 			}
 			return false
-		case n.of == timeline.Opening && len(p.actions) == 0:
+		case n.of == timeline.Opening && (len(p.actions) == 0 || p.Join != nil):
 			return false
 		case n == needPackets:
 			if !p.shows(timeline.Owner) {
@@ -64,6 +67,23 @@ func (p *pass) skip(reason string) {
 // shows is canCheck for one kind of evidence.
 func (p *pass) shows(what timeline.Evidence, dirs ...decode.Direction) bool {
 	return p.canCheck(p.Coverage.Lacks(what, dirs...))
+}
+
+// showsBetween is shows for the time from a stanza on, or from before the call if that is nil.
+func (p *pass) showsBetween(from *correlate.Stanza, to time.Time, what timeline.Evidence, dirs ...decode.Direction) bool {
+	if !p.Timed() {
+		return p.shows(what, dirs...)
+	}
+	var start time.Time
+	if from != nil {
+		start = from.Time
+	}
+	return p.canCheck(p.Coverage.LacksBetween(start, to, what, dirs...))
+}
+
+// showsEveryAction reports whether the trace would have any key or heartbeat of a stretch of a group call.
+func (p *pass) showsEveryAction(from *correlate.Stanza, to time.Time) bool {
+	return p.showsBetween(from, to, timeline.Actions) && p.shows(timeline.RareActions)
 }
 
 // lacks asks the Coverage, and lists nothing.

@@ -100,15 +100,15 @@ var timingCases = []packetCase{
 	{"media-before-accept", "no accept for less", neverTaken, allocates(2).and(says(2, 4.95)), "note"},
 	{"media-before-accept", "a caller, while it rings", ringing, allocates(2).and(says(2, 9)), "note"},
 	{"media-before-accept", "the log ends first", unanswered.endsAt(4), allocates(2).and(says(2, 9)), notChecked},
-	{"media-before-accept", "a group that is not joined", neverTaken.with(asGroup...), allocates(2).and(says(2, 9)), ""},
+	{"media-before-accept", "a group that is not joined", neverTaken.inGroup(), allocates(2).and(says(2, 9)), ""},
 
 	{"media-after-terminate", "for over 2 s", talk, alive.and(says(19, 22.05)), "error"},
 	{"media-after-terminate", "for under 2 s", talk, alive.and(says(19, 21.95)), ""},
 	{"media-after-terminate", "one packet", talk, alive.and(says(25, 25)), "error"},
 	{"media-after-terminate", "received", talk, healthy.and(hears(20.05, 25)), ""},
 	{"media-after-terminate", "a dismissal", placed.sends(3.01, "200@lid", ownHangUp), allocated.and(says(3.1, 9)), ""},
-	{"media-after-terminate", "a participant's", talk.with(asGroup...), alive.and(says(19, 25)), ""},
-	{"media-after-terminate", "the group's", talk.with(asGroup...).receives(10, "CA11@call", peerHangUp), healthy, "error"},
+	{"media-after-terminate", "a participant's", talk.inGroup(), alive.and(says(19, 25)), ""},
+	{"media-after-terminate", "the group's", talk.inGroup().receives(10, "CA11@call", peerHangUp), healthy, "error"},
 
 	{"activity-after-reject", "media for under 2 s more", declined, allocates(2).and(says(2, 4.95)), "note"},
 	{"activity-after-reject", "media for over 2 s more", declined, allocates(2).and(says(2, 5.05)), "error"},
@@ -215,8 +215,8 @@ var silenceCases = []packetCase{
 	{"one-way-media", "the wrong side is muted", talk.sends(3.2, "200@lid", mutes), deaf, "error"},
 	{"one-way-media", "before the accept", neverTaken, deaf, ""},
 	{"one-way-media", "no signalling", noLog, deaf, "warning"},
-	{"one-way-media", "alone in a group", talk.with(asGroup...).receives(4, "CA11@call", roster("100@lid")), deaf, ""},
-	{"one-way-media", "not alone in a group", talk.with(asGroup...).receives(4, "CA11@call", roster("300@lid")), deaf, "error"},
+	{"one-way-media", "alone in a group", talk.inGroup().receives(4, "CA11@call", connectedRoster("100@lid")), deaf, ""},
+	{"one-way-media", "not alone in a group", talk.inGroup().receives(4, "CA11@call", connectedRoster("300@lid")), deaf, "error"},
 	{"one-way-media", "encrypted, with few records back", talk, secured(3).and(encrypted(decode.Sent, 0.05, 3.1, 20), encrypted(decode.Received, 0.35, 3.1, 20)), "error"},
 	{"one-way-media", "encrypted, with more", talk, secured(3).and(encrypted(decode.Sent, 0.05, 3.1, 20), encrypted(decode.Received, 0.3, 3.1, 20)), notChecked},
 	{"one-way-media", "on the wrong relay", peerMeasures("33554476"), deaf, "error by relay-not-bound"},
@@ -276,7 +276,7 @@ var silenceCases = []packetCase{
 	{"media-loss", "neither audio nor video", talk, alive.and(losing(5, 50).each(func(p *decode.Packet) { p.RTP.SSRC, p.RTP.PayloadType = 7, 119 })), ""},
 }
 
-func roster(connected string) string {
+func connectedRoster(connected string) string {
 	return `<group_update $IN><group_info><user jid="` + connected + `" state="connected"/></group_info></group_update>`
 }
 
@@ -303,8 +303,8 @@ var keyCases = []packetCase{
 	{"media-auth-failed", "no key", talk, healthy, notChecked},
 	{"media-auth-failed", "only the peer's can be checked", talk, alive.and(says(3.1, 20), hears(3.1, 20).good()), notChecked},
 	{"media-auth-failed", "only RTCP", talk, alive.and(speech.good(), reports(decode.Sent, 4, 5, 6).bad("")), "warning"},
-	{"media-auth-failed", "a group's key may be missing", talk.with(asGroup...), allocated.and(says(4, 9).bad(""), hears(3.1, 6).good()), notChecked},
-	{"media-auth-failed", "it verifies others 2 s on", talk.with(asGroup...), allocated.and(says(4, 9).bad(""), hears(3.1, 6.05).good()), "error"},
+	{"media-auth-failed", "a group's key may be missing", talk.inGroup(), allocated.and(says(4, 9).bad(""), hears(3.1, 6).good()), notChecked},
+	{"media-auth-failed", "it verifies others 2 s on", talk.inGroup(), allocated.and(says(4, 9).bad(""), hears(3.1, 6.05).good()), "error"},
 	{"media-auth-failed", "by a log's word", talk, alive.and(speech.bad("")).on(relayFlow(firstRelay, decode.Flow{Blind: decode.NoSentHeaders})), "error"},
 
 	{"ssrc-mismatch", "sent", talk, alive.and(rtp(decode.Sent, 7, 120, 3.1, 20), hears(3.1, 20)), "error"},

@@ -115,7 +115,7 @@ func (p *pass) report(found problem) {
 	if found.inferred {
 		found.fault, found.message = Unclear, found.message+" (inferred from encrypted records)"
 	}
-	since := max(found.since, p.rule.since)
+	since := max(found.since, p.rule.since, secondEditionIf(p.rule.is&noSound != 0 && p.newlyHeard()))
 	switch f := p.finding; {
 	case f == nil || cmp.Or(int(severity-f.Severity), found.rank()-f.first.rank()) > 0:
 		p.finding = &Finding{
@@ -163,6 +163,14 @@ func (found *problem) ownStanza() bool { return found.stanza != nil && found.fau
 // elapsed is the least time that can have passed between a stanza and a later moment.
 func (p *pass) elapsed(from, to correlate.Mark) time.Duration {
 	return to.Time.Sub(from.Time) - p.call.Resolution
+}
+
+// ranFor is elapsed between two stanzas. If the second is nil, it runs for as long as the connection was seen.
+func (p *pass) ranFor(from, to *correlate.Stanza) time.Duration {
+	if to == nil {
+		return from.Watched
+	}
+	return p.elapsed(from.Mark, to.Mark)
 }
 
 func senderOf(s *correlate.Stanza) Party {

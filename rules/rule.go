@@ -61,6 +61,8 @@ type Rule struct {
 	Strict Severity
 	// Allows lists what looks like the fault but is not.
 	Allows string
+	// Grounds says what the rule rests on, where that is neither the spec nor many reports.
+	Grounds string
 	// Expected is what a correct client does, and Help how to get there.
 	Expected, Help string
 
@@ -104,7 +106,8 @@ func (r Rule) StrictSeverity() string {
 }
 
 var catalogue = slices.Concat(ackRules, receiptRules, shapeRules, identityRules, answerRules, declineRules,
-	callingRules, deliveryRules, endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules,
+	callingRules, deviceRules, deliveryRules, videoRules, controlRules, groupRules, rekeyRules,
+	endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules,
 	soundRules, pictureRules, receptionRules, pacingRules)
 
 // All returns every rule, grouped by subject.

@@ -9,13 +9,14 @@ import (
 	"github.com/calltrace/calltrace/rules"
 )
 
-var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases, allowedCases, thresholdCases, gradeCases)
+var allCases = slices.Concat(ackCases, shapeCases, answerCases, callingCases, allowedCases, thresholdCases, gradeCases,
+	videoCases, controlCases, deviceCases, groupCases)
 
 // packetRules need a capture. Package samples trips them, and comes near them, with scripted calls.
 var packetRules = []string{
 	"payload-garbled", "audio-wrong-codec", "audio-timestamp-step", "audio-silent", "video-no-keyframe", "video-no-parameter-sets",
 	"keyframe-request-ignored", "keyframe-request-repeated", "peer-reports-loss", "media-pacing", "media-bursts",
-	"media-before-accept", "media-after-terminate", "keepalive-gap", "relay-no-response", "relay-refused", "relay-not-bound", "relay-path-lost",
+	"media-before-accept", "media-after-terminate", "keepalive-gap", "relay-no-response", "relay-refused", "relay-not-bound", "relay-path-lost", "relay-update-ignored",
 	"no-media", "one-way-media", "media-stalled", "media-loss", "stun-integrity", "media-auth-failed", "ssrc-mismatch",
 }
 

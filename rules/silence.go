@@ -215,6 +215,9 @@ func (p *pass) inboundAdvice() string {
 			advice = append(advice, "Try without binding requests inside the data channel; some relays are said to stop forwarding on them.")
 		}
 	}
+	if late := p.lateAllocate(path); late > 0 {
+		advice = append(advice, fmt.Sprintf("Allocate when the offer arrives, not at the accept: this client waited %s, and in one report no call that waited over 5 s had inbound audio.", timeline.Span(late)))
+	}
 	var idle []string
 	for _, relay := range p.Relays {
 		if relay.Offer != nil && len(relay.Paths) == 0 && relay.Name != "" {
@@ -225,6 +228,17 @@ func (p *pass) inboundAdvice() string {
 		advice = append(advice, fmt.Sprintf("The peer may be on an offered relay that this client never allocated: try %s as well.", list(idle, "and")))
 	}
 	return cmp.Or(strings.Join(advice, " "), "Check that the peer sends, and to a relay that this client is on.")
+}
+
+// lateAllocate is how long after the offer a callee first went to its relay, if that is long.
+func (p *pass) lateAllocate(path *correlate.Path) time.Duration {
+	const late = 5 * time.Second
+	first := path.Packets[decode.Sent].First
+	if p.Offer == nil || p.Offer.Dir != decode.Received || p.Group || !p.Timed() || p.lacks(timeline.SharedClock) || path.Flow.Late ||
+		p.call.CaptureStart.After(p.Offer.Time) || p.elapsed(p.Offer.Mark, first) <= late {
+		return 0
+	}
+	return first.Time.Sub(p.Offer.Time)
 }
 
 func mediaStalled(p *pass) {
@@ -310,7 +324,7 @@ func (p *pass) sendsMoreAfter(moment correlate.Mark) bool {
 }
 
 func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaView) {
-	length := earliest(pause.To.Time, v.to).Sub(latest(pause.From.Time, v.from))
+	length := p.dueFor(latest(pause.From.Time, v.from), earliest(pause.To.Time, v.to))
 	if length < stallAfter || p.call.Media.Inferred {
 		return
 	}

@@ -49,6 +49,8 @@ type Recorded = compare.Build
 //		Skipped map[string]string
 //		Timings map[string]time.Duration
 //		Streams []Stream
+//		// Participants counts the other accounts of a group call by their state. It is nil where that is not known.
+//		Participants map[string]int
 //		// Relays counts the relays on offer, and Allocates lists the attributes sent to each that was contacted.
 //		Relays    int
 //		Allocates [][]string

@@ -21,6 +21,10 @@ const (
 	Acks     Evidence = "acks"
 	// WholeStanzas is that none is cut off.
 	WholeStanzas Evidence = "whole_stanzas"
+	// WholeRosters is that those of a group call are whole, and that this client can be found in them.
+	WholeRosters Evidence = "whole_rosters"
+	// RareActions are those of a group call that a search for the common ones would miss, such as keys and heartbeats.
+	RareActions Evidence = "rare_actions"
 	// Clock is the times of stanzas, and SharedClock that those compare with the times of packets.
 	Clock       Evidence = "clock"
 	SharedClock Evidence = "shared_clock"

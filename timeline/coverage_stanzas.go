@@ -20,7 +20,7 @@ func (t *Timeline) coverStanzas() {
 	if len(call.Stanzas) == 0 {
 		common.add(Signalling, bothWays, "the trace holds no signalling for the call; add the client's log or its keys")
 	}
-	if t.Offer == nil {
+	if t.opening() == nil {
 		common.add(Opening, bothWays, "the trace does not hold the offer")
 	}
 	common.source = call.Source
@@ -36,6 +36,9 @@ func (t *Timeline) coverStanzas() {
 			common.add(WholeStanzas, only(s.Dir), "the stanza at "+s.At.String()+" is cut off")
 		}
 	}
+	if t.Group {
+		t.coverRosters(&common)
+	}
 	t.Coverage.common = common.spots
 	for i := range call.Views {
 		view := &call.Views[i]
@@ -45,6 +48,7 @@ func (t *Timeline) coverStanzas() {
 		if view.Logged {
 			t.findContradictions(view, &list)
 			list.addUnwitnessed(view, t.hasLinesASearchDrops())
+			t.findSearchByName(view, &list)
 		}
 		for _, gap := range view.Gaps {
 			list.addBetween(gap.From, gap.To, Actions, only(gap.Dir), gap.Reason)
@@ -115,6 +119,33 @@ func (t *Timeline) hasLinesASearchDrops() bool {
 	return true
 }
 
+// findSearchByName notices a log in which each line, acks too, has a word that people search for:
+// the name of an action, or the call object. Which others there were, it cannot show.
+func (t *Timeline) findSearchByName(view *correlate.View, list *spotList) {
+	sent, received := view.Seen[decode.Sent], view.Seen[decode.Received]
+	if media := t.Call.Media; sent.Others+received.Others > 0 || media != nil && media.Paths[0].Flow.Logged {
+		return
+	}
+	reason := "the " + view.Source + " may hold only the lines with certain words; give the whole log"
+	byName := sent.Acks+received.Acks > 0 && sent.Untyped+received.Untyped+sent.ReceiptAcks+received.ReceiptAcks == 0
+	// A client that names the action in other acks than that of <video> would have left them all in the log.
+	namesAll := slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
+		return s.Dir == decode.Sent && s.Node.Tag == "ack" && s.Node.Attr("type") != "video"
+	})
+	if byName && (t.Group || !namesAll) {
+		list.add(Acks, only(decode.Sent), reason)
+	}
+	if byName && firstSpot(list.spots, Actions, decode.Received, (*BlindSpot).whole) != "" {
+		list.add(Acks, only(decode.Received), reason)
+	}
+	withDevices := slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
+		return decode.ParseJID(cmp.Or(s.Node.Attr("to"), s.Node.Attr("from"))).IsUser()
+	})
+	if t.Group && (byName || !withDevices) {
+		list.add(RareActions, bothWays, reason)
+	}
+}
+
 // findContradictions adds what the call's own stanzas prove to be missing from a log.
 func (t *Timeline) findContradictions(view *correlate.View, list *spotList) {
 	var due, acked [2]bool // by the direction of the ack
@@ -168,6 +199,16 @@ func (t *Timeline) ReplyMissing(s *correlate.Stanza, reply Evidence, within time
 		whyNot = cmp.Or(whyNot, reason)
 	}
 	return false, cmp.Or(whyNot, "the trace does not hold the stanza's connection")
+}
+
+// WatchedBefore is for how long before a stanza the trace shows all that this client received.
+func (t *Timeline) WatchedBefore(s *correlate.Stanza) (longest time.Duration) {
+	for i := range t.Call.Views {
+		if watch, shown := t.Call.Views[i].Watch(s); shown && t.Timed() && firstSpot(t.Coverage.views[i], Actions, decode.Received, (*BlindSpot).whole) == "" {
+			longest = max(longest, watch.Before)
+		}
+	}
+	return longest
 }
 
 // GapAfter reports whether every source has a gap where the reply to a stanza would be.

@@ -56,7 +56,7 @@ func TestCoverageOfStanzas(t *testing.T) {
 		{"calls with a lesser action", onlyCalls.stanza(5, out, `<call to="200@lid"><transport/></call>`), "actions, receipts, acks"},
 		{"calls with two kinds of lesser action", onlyCalls.sends(5, peer, `<transport/>`).receives(6, peer, `<mute_v2/>`).without(5.05, 6.001), "receipts, acks"},
 		{"calls and a receipt", onlyCalls.stanza(1.01, out, `<receipt id="1" to="200@lid"><offer/></receipt>`), "actions, acks"},
-		{"calls and an ack that names its action", onlyCalls.stanza(3.05, in, typedAck), "actions, receipts, sent acks"},
+		{"calls and an ack that names its action", onlyCalls.stanza(3.05, in, typedAck), "actions, receipts, acks"},
 		{"calls and their plain acks", ended.filtered(), "receipts"},
 		{"calls and the server's plain acks", ended.filtered().without(1.001, 9.001), "receipts"},
 		{"the ack of a receipt that is missing", ended.stanza(1.06, in, `<ack class="receipt" from="200@lid" id="1"/>`), "sent receipts"},

@@ -28,8 +28,9 @@ type Crossing struct {
 // Crossings lists the steps of both ends as one, in order.
 func (b *BothEnds) Crossings() []Crossing {
 	var stanzas, packets []Crossing
+	words := [2]*narrator{b.Ends[0].narrate(), b.Ends[1].narrate()}
 	for i := range b.Deliveries {
-		stanzas = append(stanzas, b.stanzaCrossing(&b.Deliveries[i]))
+		stanzas = append(stanzas, b.stanzaCrossing(&b.Deliveries[i], words))
 	}
 	for side, t := range b.Ends {
 		for _, step := range t.Steps() {
@@ -70,7 +71,7 @@ func (b *BothEnds) keeps(side int, step Step) bool {
 	return step.Kind != "rtcp" && step.Lane.Role == Relays && step.Name != "release"
 }
 
-func (b *BothEnds) stanzaCrossing(d *Delivery) Crossing {
+func (b *BothEnds) stanzaCrossing(d *Delivery, words [2]*narrator) Crossing {
 	side, s := d.Sender, d.Sent
 	if s == nil {
 		side, s = 1-d.Sender, d.Arrived
@@ -78,7 +79,7 @@ func (b *BothEnds) stanzaCrossing(d *Delivery) Crossing {
 	c := Crossing{Side: side, Fate: d.Fate, Hop: d.Hop, Delivery: d, Step: Step{
 		Mark: correlate.Mark{Time: b.timeOf(d), At: s.At}, Kind: "stanza", Name: stepName(s), Dir: s.Dir, Lane: Lane{Role: Server}, Stanza: s,
 	}}
-	facts := []string{b.Ends[side].describe(s), d.Remark}
+	facts := []string{words[side].describe(s), d.Remark}
 	if len(d.Changed) > 0 {
 		facts = append(facts, "changed on the way: "+strings.Join(d.Changed, ", "))
 	}

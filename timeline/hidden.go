@@ -14,16 +14,17 @@ func (t *Timeline) withHiddenAnswer() Outcome {
 	if outcome := t.answerByItsAck(); outcome != "" {
 		return outcome
 	}
-	hidden := t.Coverage.Lacks(Actions) != ""
-	undecided := t.Outcome == "" || t.decidedByEnd && t.End.Action.Attr("reason") == ""
+	hidden := t.Coverage.Lacks(Actions) != "" || t.Coverage.Lacks(WholeRosters) != ""
+	// These ends come alike to a call that this client was in, and to one that it never got into.
+	undecided := t.Outcome == "" || t.decidedByEnd && slices.Contains([]string{"", "group_call_ended", "waiting_room_deny"}, t.End.Action.Attr("reason"))
 	switch {
 	case t.Outcome == AnsweredElsewhere, t.Outcome == Failed:
-	case t.endsWithDuration() && t.End.At.Frame == 0, hidden && (t.endsWithDuration() || t.talked()):
+	case t.endsWithDuration() && t.End.At.Frame == 0, hidden && (t.endsWithDuration() || t.talked() || t.tookPart()):
 		return Answered
 	case t.Group && t.Call.Direction == correlate.Outgoing && slices.ContainsFunc(t.Call.Stanzas, lostItsRoster):
 		return Unknown
 	case !undecided:
-	case t.Offer == nil, t.answerMayBeHidden(), t.End != nil && mayHaveLostReason(t.End):
+	case t.opening() == nil, t.answerMayBeHidden(), t.End != nil && mayHaveLostReason(t.End):
 		// A plain terminate could as well end a conversation as its ringing.
 		return Unknown
 	}
@@ -53,9 +54,12 @@ func (t *Timeline) answerByItsAck() Outcome {
 // answerMayBeHidden reports whether the trace could lack the stanza that would have decided the call.
 func (t *Timeline) answerMayBeHidden() bool {
 	c := &t.Coverage
+	if t.Call.Direction != correlate.Incoming && c.Lacks(WholeRosters) != "" {
+		return true
+	}
 	if t.End == nil {
 		// A lone offer is a call that rings, however it was chosen.
-		lone := t.index.lastAction == t.Offer
+		lone := t.index.lastAction == t.opening()
 		return c.lacks(Actions, nil, func(spot *BlindSpot) bool { return !spot.edge && (!lone || !spot.whole()) }) != ""
 	}
 	if t.Call.Direction == correlate.Incoming {
@@ -70,6 +74,14 @@ func lostItsRoster(s *correlate.Stanza) bool { return s.Is("group_update") && s.
 // mayHaveLostReason reports whether a reject or a terminate is cut off where its reason would be.
 func mayHaveLostReason(s *correlate.Stanza) bool {
 	return s.Action.Cut && !s.Action.Implied && len(s.Action.Children) == 0 && s.Action.Attr("reason") == ""
+}
+
+// tookPart reports whether the call has a stanza that only a connected member sends or gets.
+func (t *Timeline) tookPart() bool {
+	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
+		beat := s.Is("heartbeat") && s.Action.Attr("type") == "" && (t.opening() == nil || t.Call.Direction == correlate.Incoming)
+		return beat || s.Is("enc_rekey", "connect_stat") || t.invites(s)
+	})
 }
 
 func (t *Timeline) endsWithDuration() bool {

@@ -17,15 +17,13 @@ type stanzaIndex struct {
 	deciders []*correlate.Stanza
 	// answerers sent this client a preaccept, an accept or a reject.
 	answerers map[decode.JID]bool
-	// decliners are the accounts that rejected.
-	decliners map[decode.JID]bool
 	responded bool
 	// lastToAnswerer is the index of the last stanza sent to the device that accepted, once that is known.
 	lastToAnswerer int
 }
 
 func (x *stanzaIndex) scan(stanzas []*correlate.Stanza) {
-	x.answerers, x.decliners = map[decode.JID]bool{}, map[decode.JID]bool{}
+	x.answerers = map[decode.JID]bool{}
 	var lastSent *correlate.Stanza
 	for _, s := range stanzas {
 		sent := s.Dir == decode.Sent
@@ -47,9 +45,6 @@ func (x *stanzaIndex) scan(stanzas []*correlate.Stanza) {
 		}
 		if !sent && s.Is("preaccept", "accept", "reject") {
 			x.answerers[s.Peer] = true
-		}
-		if !sent && s.Is("reject") {
-			x.decliners[s.Peer.Account()] = true
 		}
 	}
 }

@@ -32,7 +32,7 @@ func (t *Timeline) roleOf(device decode.JID) Role {
 	switch {
 	case !device.IsUser():
 		return Server
-	case call.Relate(device, call.Self).Same() && !call.Relate(device, t.counterpart()).Same():
+	case t.isOwn(device) && !call.Relate(device, t.counterpart()).Same():
 		return Sibling
 	case call.Direction == correlate.Incoming && call.Relate(device, t.counterpart()).Same():
 		return Caller

@@ -24,7 +24,7 @@ func (t *Timeline) NotShown() []string {
 	run.OneDirection = call.Media != nil && c.Lacks(Packets) != ""
 	hides.Headers, hides.STUN = c.Lacks(Headers) != "", c.Lacks(STUNDetail) != ""
 	hides.WholePackets = t.onPath(func(path *correlate.Path) bool { return path.Snapped }) || c.Lacks(EveryPacket, decode.Sent) != ""
-	hides.Start = t.Offer == nil && (len(call.Stanzas) > 0 || t.Start.Sub(call.CaptureStart) < captureEdge && !t.onPath(t.opensCall))
+	hides.Start = t.opening() == nil && (len(call.Stanzas) > 0 || t.Start.Sub(call.CaptureStart) < captureEdge && !t.onPath(t.opensCall))
 	hides.HangUp = t.Outcome == Answered && t.End == nil && t.runsToCaptureEnd()
 	return compare.Hidden(&run)
 }

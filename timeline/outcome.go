@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -36,6 +37,16 @@ func (t *Timeline) decide() {
 	} else {
 		t.followOutgoing()
 	}
+	if t.followConversation(); t.Group {
+		t.followGroup()
+	}
+	slices.SortStableFunc(t.Spells, func(a, b Spell) int { return a.From.Index - b.From.Index })
+	if offer := t.Offer; offer != nil && offer.Dir == decode.Received && (offer.Offline() || Over(offer)) {
+		t.settle(outcomeOfReason(offer.Action.Attr("terminate_reason")))
+	}
+	if t.Accept == nil && t.offerFailed() {
+		t.Outcome = Failed
+	}
 	switch {
 	case len(t.Call.Stanzas) == 0:
 		t.Outcome = Unknown
@@ -43,6 +54,8 @@ func (t *Timeline) decide() {
 		t.Outcome = Failed
 	case t.Reject != nil && t.Reject.Dir == decode.Received && mayHaveLostReason(t.Reject):
 		t.Outcome, t.Reject = Unknown, nil
+	case t.Accept == nil && t.Reject != nil && t.Reject.Dir == decode.Received && t.endsWithDuration() && t.Coverage.Lacks(Actions, decode.Received) != "":
+		t.Outcome, t.Reject = Answered, nil // another device had the call
 	case t.Accept == nil && t.Reject == nil:
 		t.Outcome = t.withHiddenAnswer()
 	}
@@ -65,10 +78,31 @@ func (t *Timeline) end(s *correlate.Stanza, outcome Outcome) {
 
 // Refusal returns the server's error ack of a sent stanza, or nil.
 func Refusal(s *correlate.Stanza) *correlate.Stanza {
-	if ack := s.Reply("ack"); ack != nil && s.Dir == decode.Sent && ack.Node.Attr("error") != "" {
+	if ack := s.Reply("ack"); ack != nil && s.Dir == decode.Sent && ErrorCode(ack) != "" {
 		return ack
 	}
 	return nil
+}
+
+// ErrorCode returns the error of an ack, or "". The refusal of a group offer can stand on the caller's own <user>.
+func ErrorCode(ack *correlate.Stanza) string {
+	return cmp.Or(ack.Node.Attr("error"), CallerError(ack))
+}
+
+// CallerError returns the error that the ack of a group offer gives for the caller's own account, or "".
+func CallerError(ack *correlate.Stanza) string {
+	if ack.Request == nil || !ack.Request.Is("offer") || !toCall(ack.Request) {
+		return ""
+	}
+	caller := decode.ParseJID(ack.Request.Action.Attr("call-creator")).Account()
+	for _, parent := range append([]*decode.Node{ack.Node, ack.Node.Child("error").Child("group_info")}, ack.Node.Children...) {
+		for _, user := range parent.All("user") {
+			if decode.ParseJID(user.Attr("jid")).Account() == caller && user.Attr("error") != "" {
+				return user.Attr("error")
+			}
+		}
+	}
+	return ""
 }
 
 // Over reports whether an offer only announces a call that has already ended.
@@ -77,7 +111,7 @@ func Over(offer *correlate.Stanza) bool {
 }
 
 func (t *Timeline) followIncoming() {
-	for _, s := range t.Call.Stanzas {
+	for _, s := range t.oneToOne {
 		switch {
 		case s.Original != nil:
 		case s.Dir == decode.Sent:
@@ -88,7 +122,6 @@ func (t *Timeline) followIncoming() {
 			t.settle(AnsweredElsewhere)
 		case s.Is("reject") && t.fromSibling(s) && !s.DeviceOnly() && !mayHaveLostReason(s):
 			t.settle(Rejected)
-		case s.Is("terminate") && t.leavesGroup(s):
 		case s.Is("terminate"):
 			lostRace := t.Accept != nil && t.End == nil && s.Time.Sub(t.Accept.Time) <= promptly && !t.goesOnAfter(s)
 			if s.Elsewhere() == "accepted" && (lostRace || t.Reject != nil && t.Reject.DeviceOnly()) {
@@ -97,30 +130,22 @@ func (t *Timeline) followIncoming() {
 			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
 		}
 	}
-	if offer := t.Offer; offer != nil && (offer.Offline() || Over(offer)) {
-		t.settle(outcomeOfReason(offer.Action.Attr("terminate_reason")))
-	}
 }
 
 func (t *Timeline) followCallee(s *correlate.Stanza) {
 	switch {
-	case s.Is("preaccept"), s.Node.Tag == "receipt" && s.Name() == "offer":
-		if t.Ring == nil {
-			t.Ring = s
-		}
+	case s.Is("preaccept"):
+		t.Ring = cmp.Or(t.Ring, s)
 	case s.Is("accept"):
 		retry := t.Accept != nil && Refusal(t.Accept) != nil && Refusal(s) == nil && t.End == nil
-		if t.Group && t.Accept == nil && Refusal(s) == nil {
-			t.Outcome, t.End = "", nil // a group call can be joined for as long as it runs
-		}
 		if t.Outcome == "" || retry || t.Outcome == Missed && Refusal(s) != nil {
 			t.Accept, t.Outcome = s, Answered
 		}
-	case s.Is("heartbeat") && s.Action.Attr("type") != "waiting_room":
-		t.settle(Answered) // a call that is joined by link has no accept
 	case s.Is("reject") && t.Reject == nil:
 		t.Reject = s
 		t.settle(Rejected)
+	case s.Elsewhere() == "accepted":
+		t.end(s, AnsweredElsewhere)
 	case s.Is("terminate"):
 		t.end(s, Rejected)
 	}
@@ -139,22 +164,7 @@ func outcomeOfReason(reason string) Outcome {
 // fromSibling reports whether a stanza of an incoming call is from another device of this account.
 // In a 1:1 call nobody else but the caller takes part.
 func (t *Timeline) fromSibling(s *correlate.Stanza) bool {
-	call := t.Call
-	if t.Group {
-		return call.Relate(s.Peer, call.Self).Same()
-	}
-	return !call.Relate(s.Peer, call.Creator).Same()
-}
-
-// leavesGroup reports whether a received terminate is one participant leaving a call that goes on.
-func (t *Timeline) leavesGroup(s *correlate.Stanza) bool {
-	if !t.Group || t.Accept == nil || !s.Peer.IsUser() || s.Action.Attr("reason") == "group_call_ended" {
-		return false
-	}
-	if media := t.Call.Media; media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly {
-		return true
-	}
-	return t.index.lastAction != s
+	return !t.Call.Relate(s.Peer, t.Call.Creator).Same()
 }
 
 func (t *Timeline) followOutgoing() {
@@ -162,25 +172,23 @@ func (t *Timeline) followOutgoing() {
 	stop := func(device decode.JID) {
 		ringing = slices.DeleteFunc(ringing, func(other decode.JID) bool { return t.SameDevice(device, other) })
 	}
-	for _, s := range t.Call.Stanzas {
+	for _, s := range t.oneToOne {
 		received := s.Dir == decode.Received
 		switch {
 		case s.Original != nil:
-		case received && (s.Is("preaccept") || s.Node.Tag == "receipt" && s.Name() == "offer"):
-			if t.Ring == nil {
-				t.Ring = s
-			}
-		case received && (s.Is("accept") || t.someoneJoined(s)):
+		case received && s.Is("preaccept"):
+			t.Ring = cmp.Or(t.Ring, s)
+		case received && s.Is("accept"):
 			if t.Outcome == "" || t.Outcome == Answered && t.Accept == nil {
 				t.Accept, t.Outcome = s, Answered
 				t.findLastToAnswerer()
 			}
 		case received && s.Is("reject"):
 			stop(s.Peer)
-			if t.Outcome == "" && (!t.Group && !s.DeviceOnly() || len(ringing) == 0 && !t.Group && t.Offer != nil || t.allDeclined()) && !t.acceptedAfter(s) {
+			if t.Outcome == "" && (!s.DeviceOnly() || len(ringing) == 0 && t.Offer != nil) && !t.acceptedAfter(s) {
 				t.Reject, t.Outcome = s, Rejected
 			}
-		case received && s.Is("terminate") && (t.leavesGroup(s) || t.leavesAlone(s)):
+		case received && s.Is("terminate") && t.leavesAlone(s):
 			stop(s.Peer)
 		case received && s.Is("terminate"):
 			t.end(s, outcomeOfReason(s.Action.Attr("reason")))
@@ -188,9 +196,6 @@ func (t *Timeline) followOutgoing() {
 			stop(s.Peer)
 			t.followHangUp(s, len(ringing) > 0)
 		}
-	}
-	if t.Accept == nil && t.offerFailed() {
-		t.Outcome = Failed
 	}
 }
 
@@ -200,18 +205,6 @@ func (t *Timeline) leavesAlone(s *correlate.Stanza) bool {
 		return t.Outcome == "" && t.acceptedAfter(s)
 	}
 	return s.Peer.IsUser() && !t.SameDevice(s.Peer, t.Accept.Peer) && t.goesOnAfter(s)
-}
-
-// allDeclined reports whether everyone whom this client invited to a group call rejected it.
-func (t *Timeline) allDeclined() bool {
-	if !t.Group || t.Offer == nil {
-		return false
-	}
-	invited := t.Offer.Action.Child("group_info").All("user")
-	return len(invited) > 0 && !slices.ContainsFunc(invited, func(user *decode.Node) bool {
-		account := decode.ParseJID(user.Attr("jid")).Account()
-		return !t.index.decliners[account] && !t.Call.Relate(account, t.Call.Creator).Same()
-	})
 }
 
 // acceptedAfter reports whether the call went on to be accepted by another device than the one at
@@ -310,20 +303,13 @@ func (t *Timeline) CalleeDevices() []decode.JID {
 	return devices
 }
 
-// someoneJoined recognises the roster update that stands for an accept in a group call.
-func (t *Timeline) someoneJoined(s *correlate.Stanza) bool {
-	return s.Is("group_update") && slices.ContainsFunc(s.Action.Child("group_info").All("user"), func(user *decode.Node) bool {
-		return user.Attr("state") == "connected" && t.Call.Relate(decode.ParseJID(user.Attr("jid")), t.Call.Creator) == correlate.OtherAccount
-	})
-}
-
 func (t *Timeline) offerFailed() bool {
-	if t.Offer == nil || t.Responded() {
+	if t.Offer == nil || t.Offer.Dir != decode.Sent || t.Responded() {
 		return false
 	}
 	last := t.Offer
 	for _, s := range t.Call.Stanzas {
-		if s.Is("offer") && s.Dir == decode.Sent {
+		if s.Is("offer") && s.Dir == decode.Sent && !t.invites(s) {
 			last = s
 		}
 	}

@@ -144,13 +144,14 @@ func TestOutcomesOfGroupCalls(t *testing.T) {
 	roster := func(jid, state string) string {
 		return `<group_update><group_info><user jid="` + jid + `" state="` + state + `"/></group_info></group_update>`
 	}
-	left := joined.receives(5, third, hangUp)
+	left, deserted := joined.receives(5, third, hangUp), joined.receives(5, peer, hangUp)
 	table{
 		{"joined", joined.sends(9, callObject, hangUp), "answered, accept 3, end 9"},
 		{"a participant leaves", left.sends(9, callObject, hangUp), "answered, accept 3, end 9"},
-		{"a participant leaves, and nothing follows", left, "answered, accept 3, end 5"},
-		{"a participant leaves, and media comes in for 2 s", left.talks(3, 7), "answered, accept 3, end 5"},
-		{"a participant leaves, and media comes in for longer", left.talks(3, 7.05), "answered, accept 3"},
+		{"a participant leaves, and the caller stays", left, "answered, accept 3"},
+		{"the last one leaves", deserted, "answered, accept 3, end 5"},
+		{"the last one leaves, and media comes in for 2 s", deserted.talks(3, 7), "answered, accept 3, end 5"},
+		{"the last one leaves, and media comes in for longer", deserted.talks(3, 7.05), "answered, accept 3"},
 		{"the call ends for all", joined.receives(5, third, terminate("group_call_ended")).sends(9, callObject, hangUp), "answered, accept 3, end 5"},
 		{"the server ends it", joined.receives(5, callObject, hangUp).sends(9, callObject, hangUp), "answered, accept 3, end 5"},
 		{"it stops ringing", invited.receives(45, peer, terminate("timeout")).receives(46, peer, roster(third, "connected")), "missed, end 45"},
@@ -163,7 +164,7 @@ func TestOutcomesOfGroupCalls(t *testing.T) {
 		{"an invitee rings", convened.receives(3, callObject, roster(third, "outgoing")), "incomplete"},
 		{"only this client is connected", convened.receives(3, callObject, roster(ownPhone, "connected")), "incomplete"},
 		{"one invitee declines", convened.receives(2, peer, reject), "incomplete"},
-		{"all invitees decline", convened.receives(2, laptop, reject).receives(3, third, reject), "rejected, reject 2"},
+		{"all invitees decline", convened.receives(2, laptop, reject).receives(3, third, reject), "rejected, reject 3"},
 		{"an invitee leaves", convened.receives(2, peer, accept).receives(5, peer, hangUp).sends(9, callObject, hangUp), "answered, accept 2, end 9"},
 	}.check(t, turningPoints)
 }

@@ -106,6 +106,9 @@ func (t *Timeline) streamStep(stream *correlate.Stream) Step {
 	if stream.Lost > 0 {
 		detail = fmt.Sprintf("%d lost", stream.Lost)
 	}
+	if member := t.Member(stream.Owner); member != nil {
+		detail = strings.TrimSuffix("from "+member.Name+", "+detail, ", ")
+	}
 	if stream.Relayed.Count > 0 { // those on a direct path are a step of that path
 		return fold("rtp", stream.Kind(), stream.Dir, Relays, stream.Relayed, detail)
 	}

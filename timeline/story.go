@@ -34,7 +34,12 @@ func (t *Timeline) Name(device decode.JID) string {
 		}
 		owner = "this account"
 	case Participant:
-		owner = "a participant"
+		switch owner = t.nickname(device); owner {
+		case string(Callee), string(Caller):
+			owner = "the " + owner
+		case "someone":
+			owner = "a participant"
+		}
 	case Caller:
 		owner = "the caller"
 	case Callee:
@@ -53,20 +58,50 @@ func (t *Timeline) Ending() string {
 		return ""
 	}
 	switch reason := t.End.Action.Attr("reason"); {
+	case t.InGroup(t.End) && t.groupEnding() != "":
+		return t.groupEnding()
 	case t.End.Elsewhere() != "" && t.End.Dir == decode.Received:
 		return t.Who(t.End) + " stopped this device ringing"
 	case reason == "" || t.End.Elsewhere() != "":
 		return t.Who(t.End) + " hung up"
 	case reason == "timeout" && t.Accept == nil:
 		return t.Who(t.End) + " gave up ringing"
-	case reason == "group_call_ended":
-		return "the group call ended"
 	default:
 		return fmt.Sprintf("%s ended the call with reason %q", t.Who(t.End), reason)
 	}
 }
 
 func (t *Timeline) tell() string {
+	story := ""
+	if t.Group {
+		story = t.tellGroup()
+	}
+	return cmp.Or(story, t.tellOutcome()) + t.tellVideo()
+}
+
+func (t *Timeline) tellVideo() string {
+	if t.turnedToVideo != nil {
+		return " It became a video call " + t.When(t.turnedToVideo.Mark) + "."
+	}
+	if n := len(t.Upgrades); n > 0 && !t.Video && t.Upgrades[n-1].Result == UpgradeRefused {
+		answer := t.Upgrades[n-1].Answer
+		return " Video was refused by " + t.Who(answer) + " " + t.When(answer.Mark) + "."
+	}
+	return ""
+}
+
+// neverRang adds to an unanswered call's story that its offer got no further than the callee's devices.
+func (t *Timeline) neverRang() string {
+	const patience = 5 * time.Second
+	stirred := slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool { return s.Node.Tag == "call" && s.Dir == decode.Received && s != t.End })
+	if t.Offer == nil || t.Offer.Dir != decode.Sent || t.Offer.Reply("receipt") == nil || stirred || t.Coverage.Lacks(Actions, decode.Received) != "" ||
+		!t.Timed() || t.End.Time.Sub(t.Offer.Time) < patience {
+		return ""
+	}
+	return " The offer was delivered, but no device said that it rang."
+}
+
+func (t *Timeline) tellOutcome() string {
 	switch t.Outcome {
 	case Answered:
 		return t.tellAnswered()
@@ -93,9 +128,9 @@ func (t *Timeline) tell() string {
 		if t.End == nil || t.Offer != nil && t.Offer.Offline() {
 			return "Missed while this client was offline."
 		}
-		return "Not answered: " + t.Ending() + t.after(t.End) + "."
+		return "Not answered: " + t.Ending() + t.after(t.End) + "." + t.neverRang()
 	case Cancelled:
-		return "This client hung up" + t.after(t.End) + ", before any answer."
+		return "This client hung up" + t.after(t.End) + ", before any answer." + t.neverRang()
 	case Failed:
 		return t.tellFailed()
 	case Incomplete:
@@ -105,11 +140,28 @@ func (t *Timeline) tell() string {
 	}
 }
 
-func (t *Timeline) after(s *correlate.Stanza) string {
-	if !t.Timed() || t.Offer == nil || s.Time.Sub(t.Offer.Time) < t.Call.Resolution {
+func (t *Timeline) after(s *correlate.Stanza) string { return t.since(t.Offer, s) }
+
+// since gives the time between two stanzas as " after 2.1 s", or "" if the clock cannot tell it.
+func (t *Timeline) since(from, to *correlate.Stanza) string {
+	if !t.Timed() || from == nil || to == nil || to.Time.Sub(from.Time) < t.Call.Resolution {
 		return ""
 	}
-	return " after " + Span(s.Time.Sub(t.Offer.Time))
+	return " after " + Span(to.Time.Sub(from.Time))
+}
+
+func (t *Timeline) tellAccept() string {
+	if t.Accept == nil || !t.Accept.Is("accept") {
+		return "Answered, though the trace shows no accept"
+	}
+	return "Answered by " + t.Who(t.Accept) + t.after(t.Accept)
+}
+
+func (t *Timeline) tellOpenEnd() string {
+	if t.Coverage.lacksWithin(Actions) != "" {
+		return "the trace does not show how it ended"
+	}
+	return "the trace ends before the call does"
 }
 
 func (t *Timeline) tellAnswered() string {
@@ -117,15 +169,10 @@ func (t *Timeline) tellAnswered() string {
 		t.End.Action.Attr("reason") == "timeout" && t.Coverage.Lacks(Acks, decode.Received) == "" {
 		return "Accepted by this client" + t.after(t.Accept) + ", but the accept was never acked, and the caller rang on until it timed out."
 	}
-	story := "Answered, though the trace shows no accept"
-	if t.Accept != nil {
-		story = "Answered by " + t.Who(t.Accept) + t.after(t.Accept)
-	}
+	story := t.tellAccept()
 	switch {
-	case t.End == nil && t.Coverage.lacksWithin(Actions) != "":
-		return story + "; the trace does not show how it ended."
 	case t.End == nil:
-		return story + "; the trace ends before the call does."
+		return story + "; " + t.tellOpenEnd() + "."
 	case t.Accept != nil && t.Timed():
 		return story + "; " + t.Ending() + " " + Span(t.End.Time.Sub(t.Accept.Time)) + " later."
 	}
@@ -134,7 +181,7 @@ func (t *Timeline) tellAnswered() string {
 
 func (t *Timeline) tellFailed() string {
 	switch {
-	case t.Call.Direction == correlate.Incoming:
+	case t.Call.Direction == correlate.Incoming || t.Accept != nil:
 		return "The server refused this client's accept."
 	case t.Offer == nil || Refusal(t.Offer) != nil:
 		return "The server refused the offer."
@@ -144,7 +191,7 @@ func (t *Timeline) tellFailed() string {
 
 func (t *Timeline) tellPackets() string {
 	media := t.Call.Media
-	if reason := t.Coverage.lacksWithin(Actions); reason != "" {
+	if reason := cmp.Or(t.Coverage.lacksWithin(Actions), t.Coverage.Lacks(WholeRosters)); reason != "" {
 		return "The trace cannot tell how this call went: " + reason + "."
 	}
 	if len(t.Call.Stanzas) > 0 {

@@ -92,7 +92,7 @@ func TestWhoSentTheLastAction(t *testing.T) {
 		{"the phone by its number", called.receives(2, "15550100@s.whatsapp.net", accept), "this account's phone"},
 		{"a call from this account", script{creator: ownPhone, source: wholeLog}.receives(1, ownPhone, `<offer/>`), "the caller"},
 		{"the caller, with no offer", incoming.receives(2, peer, probe), "the caller"},
-		{"a participant", invited.receives(2, third, probe), "a participant"},
+		{"a participant", invited.receives(2, third, probe), "peer1"},
 		{"a stranger", called.receives(2, third, probe), "the peer"},
 	}.check(t, func(built *timeline.Timeline) string { return built.Who(built.Call.Stanzas[len(built.Call.Stanzas)-2]) })
 }
@@ -107,8 +107,8 @@ func TestTimingsAndPhases(t *testing.T) {
 		{"early media", taken.capturing(0, 9).talks(2, 5), setUp + "offer_to_accept 2s, offer_to_media 1s, accept_to_media 0s" + rang + ", talking 3-5"},
 		{"a capture that starts late", taken.talks(4, 5), setUp + "offer_to_accept 2s" + rang + ", connecting 3-4, talking 4-5"},
 		{"declined", called.sends(3, peer, reject).receives(9, peer, hangUp), "offer_to_ack 1ms, offer_to_ring 100ms" + rang},
-		{"the first of two rings", called.stanza(1.05, out, `<receipt id="1" to="200@lid"><offer/></receipt>`), "offer_to_ack 1ms, offer_to_ring 50ms; offering 1-1.05, ringing 1.05-1.15"},
-		{"two devices ring", ringing.receives(2, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_ring 300ms; offering 1-1.3, ringing 1.3-2.001"},
+		{"a receipt is no ring", called.stanza(1.05, out, `<receipt id="1" to="200@lid"><offer/></receipt>`), "offer_to_ack 1ms, offer_to_receipt 50ms, offer_to_ring 100ms; offering 1-1.1, ringing 1.1-1.15"},
+		{"one device confirms, and another rings", ringing.receives(2, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_receipt 300ms, offer_to_ring 1s; offering 1-2, ringing 2-2.001"},
 		{"a ring after the end", offered.sends(2, peer, hangUp).receives(3, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_ring 2s; offering 1-2"},
 		{"packets alone", script{}.packet(relay, out, 1, stun(decode.Allocate)).talks(2, 5), "duration 3s; connecting 1-2, talking 2-5"},
 		{"no clock", ended.blind(decode.NoClock), "; "},

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -14,16 +15,26 @@ type Timeline struct {
 	Outcome Outcome
 	// Story says how the call went, in one sentence.
 	Story string
-	// Video is true for a call offered with video or seen to carry it.
+	// Video is true for a call that was offered with video, turned to video, or was seen to carry it.
 	Video bool
 	Group bool
 	// Start is the time that offsets count from.
 	Start time.Time
 
 	// The turning points, each nil if it never came. Ring is the first sign that a callee's device
-	// rang. Accept is the one that connected this client, and Reject this client's own or, on an
-	// outgoing call, the callee's. End is the stanza after which the call was over for this client.
+	// rang. Accept is the one that connected this client, which in a group call can be a roster. Reject is this
+	// client's own or, on an outgoing call, the callee's. End is the stanza after which the call was over for this client.
 	Offer, Ring, Accept, Reject, End *correlate.Stanza
+	// Join is the <link_join> that stands in place of an offer, and Promoted the first roster of a
+	// 1:1 call that became a group call. Either can be nil.
+	Join, Promoted *correlate.Stanza
+
+	// Spells say who was in the call, who had video on and who was muted, in order of their start.
+	Spells   []Spell
+	Upgrades []Upgrade
+	// Members and Rosters are those of a group call.
+	Members []*Member
+	Rosters []Roster
 
 	Relays []Relay
 	// Coverage says what the trace could have shown of the call.
@@ -35,6 +46,12 @@ type Timeline struct {
 	index      stanzaIndex
 	// decidedByEnd is true when nothing had settled the outcome before End.
 	decidedByEnd bool
+	// oneToOne holds the stanzas from before the call was a group call.
+	oneToOne []*correlate.Stanza
+	// open has each of Spells that has not ended, with its index until they are sorted.
+	open          map[spellKey]int
+	turnedToVideo *correlate.Stanza
+	groupFacts
 }
 
 // Build works out what happened in a call.
@@ -53,6 +70,7 @@ func buildEnd(call *correlate.Call) *Timeline {
 	t.findKind()
 	t.coverStanzas()
 	t.decide()
+	t.findVideoStream()
 	t.coverPackets()
 	t.findRelays()
 	t.Story = t.tell()
@@ -67,12 +85,15 @@ func (t *Timeline) findStart() {
 	}
 	for _, s := range t.Call.Stanzas {
 		earlier(s.Time)
-		invitation := s.Dir == decode.Sent && t.Call.Direction == correlate.Incoming
-		if t.Offer == nil && s.Is("offer", "offer_notice") && !invitation {
+		switch {
+		case t.opening() != nil:
+		case s.Is("link_join") && !t.Call.Stray:
+			t.Join = s
+		case s.Is("offer", "offer_notice") && !t.invites(s) && (s.Dir == decode.Received || t.Call.Direction != correlate.Incoming):
 			t.Offer = s
 		}
 	}
-	if media := t.Call.Media; media != nil && (t.Offer == nil || t.Start.IsZero()) {
+	if media := t.Call.Media; media != nil && (t.opening() == nil || t.Start.IsZero()) {
 		for _, path := range media.Paths {
 			earlier(path.Packets[decode.Sent].First.Time)
 			earlier(path.Packets[decode.Received].First.Time)
@@ -80,15 +101,19 @@ func (t *Timeline) findStart() {
 	}
 }
 
+// opening is the stanza with which this client's part began, or nil.
+func (t *Timeline) opening() *correlate.Stanza { return cmp.Or(t.Offer, t.Join) }
+
 func (t *Timeline) findKind() {
-	for _, s := range t.Call.Stanzas {
-		t.Group = t.Group || s.Is("offer_notice", "group_update") || s.Action.Attr("group-jid") != "" ||
-			s.Action.Child("group_info") != nil || s.Node.Child("group_info") != nil ||
-			s.Peer.Server == "call" && s.Peer.User != "" && s.Is("offer", "preaccept", "accept", "heartbeat")
+	if t.findGroup(); t.Group {
+		t.self = t.findSelf()
 	}
 	if t.Offer != nil {
 		t.Video = t.Offer.Action.Child("video") != nil || t.Offer.Action.Attr("media") == "video"
 	}
+}
+
+func (t *Timeline) findVideoStream() {
 	if t.Call.Media != nil {
 		for _, stream := range t.Call.Media.Streams {
 			t.Video = t.Video || stream.Kind() == "video"

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/correlate"
@@ -9,7 +10,7 @@ import (
 
 // A Timing is one measured interval of a call.
 type Timing struct {
-	// Name is one of offer_to_ack, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media and duration.
+	// Name is one of offer_to_ack, offer_to_receipt, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media and duration.
 	Name  string
 	Value time.Duration
 }
@@ -25,15 +26,19 @@ func (t *Timeline) Timings() []Timing {
 	offer, accept := timeOf(t.Offer), timeOf(t.Accept)
 	if t.Offer != nil {
 		add("offer_to_ack", offer, timeOf(t.Offer.Reply("ack")))
+		add("offer_to_receipt", offer, timeOf(t.Offer.Reply("receipt")))
 	}
 	add("offer_to_ring", offer, timeOf(t.Ring))
 	add("offer_to_accept", offer, accept)
 	media := t.Call.Media
-	if media != nil && !t.Call.CaptureStart.After(t.Start) {
+	// Members accept all through a group call, so without its opening the first accept may be any of them.
+	if media != nil && !t.Call.CaptureStart.After(t.Start) && (!t.Group || t.opening() != nil) {
 		add("offer_to_media", offer, media.RTP[decode.Received].First.Time)
 		add("accept_to_media", accept, media.RTP[decode.Received].First.Time)
 	}
-	switch {
+	switch total, summed := t.timeInCall(); {
+	case summed:
+		timings = append(timings, Timing{"duration", total})
 	case t.Outcome == Answered:
 		add("duration", accept, timeOf(t.End))
 	case len(t.Call.Stanzas) == 0 && media != nil:
@@ -55,7 +60,7 @@ func (t *Timeline) Outlasts() (before, after bool) {
 
 // A Phase is a stretch of a call.
 type Phase struct {
-	// Name is one of offering, ringing, connecting and talking.
+	// Name is one of offering, ringing, waiting, connecting, talking and away.
 	Name       string
 	Start, End time.Time
 }
@@ -66,6 +71,9 @@ func (t *Timeline) Phases() []Phase {
 		return nil
 	}
 	starts := []Phase{{Name: "offering", Start: timeOf(t.Offer)}, {Name: "ringing", Start: timeOf(t.Ring)}}
+	if t.Join != nil {
+		starts = []Phase{{Name: "waiting", Start: t.Join.Time}}
+	}
 	accept, talk := timeOf(t.Accept), t.firstMedia()
 	switch {
 	case t.Outcome == Answered && t.Call.Media == nil, t.Outcome == Answered && !talk.IsZero() && talk.Before(accept):
@@ -75,14 +83,19 @@ func (t *Timeline) Phases() []Phase {
 	case len(t.Call.Stanzas) == 0:
 		starts = []Phase{{Name: "connecting", Start: t.Start}, {Name: "talking", Start: talk}}
 	}
+	stays := t.OwnSpells(InCall)
+	for i := 1; i < len(stays); i++ {
+		starts = append(starts, Phase{Name: "away", Start: stays[i-1].To.Time}, Phase{Name: "talking", Start: stays[i].From.Time})
+	}
 	var phases []Phase
 	end := t.finish()
 	for i := len(starts) - 1; i >= 0; i-- {
 		if phase := starts[i]; !phase.Start.IsZero() && !phase.Start.After(end) {
 			phase.End, end = end, phase.Start
-			phases = append([]Phase{phase}, phases...)
+			phases = append(phases, phase)
 		}
 	}
+	slices.Reverse(phases)
 	return phases
 }
 

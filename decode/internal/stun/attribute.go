@@ -82,7 +82,7 @@ func RelayOf(message []byte) netip.AddrPort {
 	const allocate = 0x0003
 	var m pion.Message
 	var relay pion.XORMappedAddress
-	if Type(message) != allocate {
+	if len(message) < HeaderSize || Type(message) != allocate {
 		return netip.AddrPort{}
 	}
 	Decode(message, &m)

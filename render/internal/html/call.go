@@ -13,6 +13,7 @@ type callView struct {
 	Ladder          ladder
 	Panels          []panel
 	Plots           *plots
+	Participants    table
 	Relays, Streams table
 	Contents        table
 	Players         []player
@@ -30,8 +31,9 @@ func Call(w io.Writer, call *model.Call) error { return draw(w, "call", callView
 
 func callViewOf(call *model.Call) *callView {
 	view := &callView{
-		Call: call, Findings: findings(call.Findings, call.Diagnosis), Ladder: ladderOf(call), Plots: plotsOf(call),
-		Relays: tableOf(call, call.Relays, relayFields), Streams: tableOf(call, call.Streams, streamFields),
+		Call: call, Findings: findings(call.Findings, call.Diagnosis), Ladder: ladderOf(call.Compact()), Plots: plotsOf(call),
+		Participants: tableOf(call, call.Participants, participantFields),
+		Relays:       tableOf(call, call.Relays, relayFields), Streams: tableOf(call, call.Streams, streamFields),
 	}
 	read := slices.DeleteFunc(slices.Clone(call.Streams), func(s model.Stream) bool { return s.Decrypted == 0 && s.Peer == nil })
 	view.Contents, view.Players = tableOf(call, read, contentFields), playersOf(call)

@@ -106,7 +106,7 @@ type row struct {
 func (d diagram) row(call *model.Call, r model.Row, laneIndex int) row {
 	view := row{
 		Step: r.Index, Time: r.Event.Seconds(),
-		Detail: r.Detail(), Arrow: d.arrow(r.Event, r.Label(), laneIndex),
+		Detail: r.Detail(), Arrow: d.arrow(r.Event, r.LabelIn(labelRunes), laneIndex),
 	}
 	view.Flags, view.Severity = flags(call, r.Event)
 	return view

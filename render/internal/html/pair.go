@@ -59,9 +59,10 @@ func pairViewOf(pair *model.Pair) pairView {
 	if pair.Old == nil || pair.New == nil {
 		return view
 	}
-	lanes := sharedLanes(pair)
+	old, current := pair.Old.Compact(), pair.New.Compact()
+	lanes := sharedLanes(old, current)
 	view.diagram = diagramOf(lanes)
-	before, after := &side{pair.Old, view.diagram, lanes, map[int]int{}}, &side{pair.New, view.diagram, lanes, map[int]int{}}
+	before, after := &side{old, view.diagram, lanes, map[int]int{}}, &side{current, view.diagram, lanes, map[int]int{}}
 	for i, r := range pair.Rows {
 		view.Unfolded = append(view.Unfolded, alignedRow{Step: i, Status: r.Status, Differs: r.Differs(), Old: before.row(r.Old, i), New: after.row(r.New, i)})
 	}
@@ -74,9 +75,9 @@ func pairViewOf(pair *model.Pair) pairView {
 }
 
 // sharedLanes gives both ladders the same lanes, so that like arrows have like lengths.
-func sharedLanes(pair *model.Pair) []model.Lane {
+func sharedLanes(before, after *model.Call) []model.Lane {
 	var lanes []model.Lane
-	for _, l := range slices.Concat(pair.Old.Lanes, pair.New.Lanes) {
+	for _, l := range slices.Concat(before.Lanes, after.Lanes) {
 		if l.JID = ""; !slices.Contains(lanes, l) {
 			lanes = append(lanes, l)
 		}

@@ -28,6 +28,8 @@ type plots struct {
 	Marks      []mark
 	MarkHeight int
 	Phases     []band
+	Parties    []party
+	Legend     []look
 	Tracks     []track
 	Keepalives []keepalives
 	// Omitted counts the streams past maxPlots.
@@ -45,19 +47,24 @@ type keepalives struct {
 
 // plotsOf returns nil where there is nothing to plot, or where an empty plot would claim too much.
 func plotsOf(call *model.Call) *plots {
+	packets := true
 	if len(call.Streams) == 0 {
 		contacted := slices.ContainsFunc(call.Relays, func(r model.Relay) bool { return r.Contacted })
 		expected := call.Outcome == "answered" || call.Hides(model.NotShownSignalling) && contacted
 		flowed := slices.ContainsFunc(call.Events, func(e model.Event) bool { return e.Kind == "rtp" })
-		if !call.Timed || call.Hides(model.NotShownPackets) || !expected && !flowed {
-			return nil
-		}
+		packets = call.Timed && !call.Hides(model.NotShownPackets) && (expected || flowed)
+	}
+	if !packets && len(call.Spells) == 0 {
+		return nil
 	}
 	p := &plots{Marks: marksOf(call)}
 	p.axis = axisOf(call, p.Marks)
 	p.Ticks, p.MarkHeight = p.axis.ticks(), p.axis.place(p.Marks)
 	for _, phase := range call.Phases {
 		p.Phases = append(p.Phases, p.axis.band(phase.Start, phase.End, phase.Name))
+	}
+	if p.addParties(call); !packets {
+		return p
 	}
 	for _, direction := range []string{"sent", "received"} {
 		p.addDirection(call, direction)
@@ -79,6 +86,9 @@ func axisOf(call *model.Call, marks []mark) axis {
 	}
 	for _, phase := range call.Phases {
 		a.include(phase.Start, phase.End)
+	}
+	for _, spell := range call.Spells {
+		a.include(spell.Start, *cmp.Or(spell.End, &spell.Start))
 	}
 	for _, s := range call.Streams {
 		a.include(s.Start, s.End)

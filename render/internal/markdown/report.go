@@ -73,8 +73,13 @@ func Call(call *model.Call) []byte {
 		p.blockf("**Times:** %s", strings.Join(timings, ", "))
 	}
 	if len(call.Events) > 0 && call.Paired == nil {
-		p.fence("", "mermaid", sequenceDiagram(call))
+		p.fence("", "mermaid", sequenceDiagram(call.Compact()))
 	}
+	var members [][]string
+	for _, participant := range call.Participants {
+		members = append(members, participant.Cells())
+	}
+	p.table(model.ParticipantHeader(), members)
 	p.findings(call.Findings)
 	p.streams(call.Streams)
 	p.list("Hint", call.Hints)

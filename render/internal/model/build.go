@@ -46,6 +46,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	call.DurationAtLeast = before || after
 	b := &builder{t: t, call: call, depth: depth}
 	b.parties()
+	b.participants()
 	b.blindSpots()
 	if d := verdict.Diagnosis; d != nil {
 		call.Diagnosis = &Diagnosis{d.Rule, d.Summary, NotNil(d.Chain), d.Next, string(d.Basis), d.Further}
@@ -61,6 +62,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 	}
 	if depth > Summary {
 		b.events(verdict.Findings)
+		b.spells()
 	}
 	b.findings(verdict.Findings)
 	call.Paired = pairedOf(t, verdict.Both, depth)
@@ -130,9 +132,10 @@ func (b *builder) parties() {
 	call.Client = Party{JID: source.Self.String(), Source: source.Source}
 	var peer decode.JID
 	switch {
-	case b.t.Accept != nil && b.t.Accept.Dir == decode.Received:
+	case b.t.Group && b.t.Promoted == nil && source.Direction != correlate.Incoming: // the participants say who
+	case b.t.Accept != nil && b.t.Accept.Dir == decode.Received && b.t.Accept.Peer.IsUser():
 		peer = b.t.Accept.Peer
-	case b.t.Offer != nil:
+	case b.t.Offer != nil && (b.t.Offer.Peer.IsUser() || !b.t.Group):
 		peer = b.t.Offer.Peer
 	case source.Direction == correlate.Incoming:
 		peer = source.Creator

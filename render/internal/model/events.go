@@ -32,7 +32,7 @@ func (b *builder) events(findings []rules.Finding) {
 		event := &b.call.Events[i]
 		*event = Event{
 			Time: step.Time.UTC(), Offset: b.offset(step.Time), Direction: step.Dir.String(), Kind: step.Kind,
-			Name: step.Name, Detail: step.Detail, Lane: slices.Index(lanes, step.Lane), At: []Place{place(step.At)},
+			Name: step.Name, Label: step.Label, Detail: step.Detail, Lane: slices.Index(lanes, step.Lane), At: []Place{place(step.At)},
 			Count: step.Count, Until: b.offset(step.Until.Time),
 		}
 		if !step.Answer.IsZero() && !step.Answer.Time.Before(step.Time) {
@@ -94,16 +94,7 @@ func (b *builder) lanes(steps []timeline.Step) []timeline.Lane {
 			lanes = append(lanes, step.Lane)
 		}
 	}
-	var accounts []decode.JID
-	account := func(lane timeline.Lane) int {
-		if lane.Role == timeline.Participant && !slices.Contains(accounts, lane.JID.Account()) {
-			accounts = append(accounts, lane.JID.Account())
-		}
-		return slices.Index(accounts, lane.JID.Account())
-	}
-	for _, lane := range lanes {
-		account(lane)
-	}
+	account := func(lane timeline.Lane) int { return slices.Index(b.t.Members, b.t.Member(lane.JID)) }
 	slices.SortStableFunc(lanes, func(x, y timeline.Lane) int {
 		return cmp.Or(slices.Index(laneOrder, x.Role)-slices.Index(laneOrder, y.Role), account(x)-account(y), x.JID.Device-y.JID.Device)
 	})
@@ -111,7 +102,7 @@ func (b *builder) lanes(steps []timeline.Step) []timeline.Lane {
 		label := string(lane.Role)
 		switch lane.Role {
 		case timeline.Participant:
-			label = "peer" + strconv.Itoa(account(lane)+1)
+			label = b.partyOf(lane.JID)
 		case timeline.Sibling:
 			label = "own"
 		default:

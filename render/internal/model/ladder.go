@@ -1,9 +1,14 @@
 package model
 
 import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/calltrace/calltrace/timeline"
 )
@@ -22,6 +27,10 @@ type Row struct {
 	Times int
 	// Pause is the time since the row before, when that is long.
 	Pause time.Duration
+
+	// last is the latest of the stanzas that it stands for, and parties has their devices in a shared lane.
+	last    *Event
+	parties []string
 }
 
 // Rows lays out a call's ladder. Unless unfolded, a plain ack goes on the row of its request and
@@ -41,13 +50,14 @@ func (c *Call) Rows(unfolded bool) []Row {
 					continue
 				}
 			}
-			if n := len(rows) - 1; n >= 0 && repeats(rows[n].Event, event) {
-				rows[n].Times++
+			if n := rowToJoin(rows, event); n >= 0 {
+				rows[n].add(event)
 				rowOf[i], last = n, event.Offset
 				continue
 			}
 		}
-		row := Row{Index: i, Event: event, Times: 1}
+		row := Row{Index: i, Event: event}
+		row.add(event)
 		if last != nil && event.Offset != nil && (*event.Offset-*last).Duration() >= longPause {
 			row.Pause = (*event.Offset - *last).Duration()
 		}
@@ -56,30 +66,60 @@ func (c *Call) Rows(unfolded bool) []Row {
 	return rows
 }
 
+func (r *Row) add(event *Event) {
+	if r.Times, r.last = r.Times+1, event; event.party != "" {
+		r.parties = append(r.parties, event.party)
+	}
+}
+
+// rowToJoin returns the row of which an event is a repeat, or -1. In a shared lane, keys and their
+// receipts overtake each other, so one such row can lie between.
+func rowToJoin(rows []Row, event *Event) int {
+	n := len(rows) - 1
+	switch {
+	case n >= 0 && repeats(rows[n].last, event):
+		return n
+	case n >= 1 && event.party != "" && rows[n].Event.party != "" && rows[n].Event.Name != event.Name && repeats(rows[n-1].last, event):
+		return n - 1
+	}
+	return -1
+}
+
 func repeats(a, b *Event) bool {
-	return a.Tag == "call" && b.Tag == "call" && a.Name == b.Name && a.Detail == b.Detail && a.Lane == b.Lane &&
+	if a.party != b.party && a.Offset != nil && b.Offset != nil && (*b.Offset-*a.Offset).Duration() >= longPause {
+		return false
+	}
+	return a.Tag == b.Tag && (a.Tag == "call" || a.Tag == "receipt" && a.party != "") && a.Name == b.Name && a.Detail == b.Detail && a.Lane == b.Lane &&
 		a.Direction == b.Direction && len(a.Findings)+len(b.Findings) == 0
 }
 
 // Label is the text on the row's arrow.
-func (r Row) Label() string {
+func (r Row) Label() string { return r.LabelIn(math.MaxInt) }
+
+// LabelIn is Label for an arrow with room for so many letters. It cuts the name, and never the count.
+func (r Row) LabelIn(room int) string {
+	name, count := []rune(cmp.Or(r.Event.Label, r.Event.Name)), ""
 	if n := max(r.Times, r.Event.Count); n > 1 {
-		return r.Event.Name + " ×" + strconv.Itoa(n)
+		count = " ×" + strconv.Itoa(n)
 	}
-	return r.Event.Name
+	if room -= utf8.RuneCountInString(count); len(name) > room && room > 0 {
+		name = append(name[:room-1], '…')
+	}
+	return string(name) + count
 }
 
-// Detail is the row's particulars, with the end of what it folds.
+// Detail is the row's particulars, with the end or the interval of what it folds.
 func (r Row) Detail() string {
 	event := r.Event
-	if event.Until == nil || event.Offset == nil || (*event.Until-*event.Offset).Duration() < time.Second/2 {
-		return event.Detail
+	facts := []string{r.whose(), event.Detail}
+	switch {
+	case event.Offset == nil:
+	case event.Until != nil && (*event.Until-*event.Offset).Duration() >= time.Second/2:
+		facts = append(facts, "until "+Offset(event.Until, 1))
+	case event.Name == "heartbeat" && r.Times > 1 && r.last.Offset != nil:
+		facts = append(facts, fmt.Sprintf("every %.0f s", (*r.last.Offset-*event.Offset).Duration().Seconds()/float64(r.Times-1)))
 	}
-	until := "until " + Offset(event.Until, 1)
-	if event.Detail == "" {
-		return until
-	}
-	return event.Detail + ", " + until
+	return strings.Join(slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }), ", ")
 }
 
 // refer names an event by its frame, as "#23", or by its line, as "L23".

@@ -77,11 +77,15 @@ type Call struct {
 	BlindSpots []BlindSpot `json:"blind_spots"`
 	NotShown   []string    `json:"not_shown"`
 
-	// Timings is keyed by name: offer_to_ack, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media, duration.
+	// Timings is keyed by name: offer_to_ack, offer_to_receipt, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media, duration.
 	Timings map[string]Millis `json:"timings_ms"`
 	// DurationAtLeast is true when the call began before the capture or went on after it.
 	DurationAtLeast bool    `json:"duration_at_least,omitempty"`
 	Phases          []Phase `json:"phases"`
+
+	// Participants is absent in a 1:1 call, and Spells where there are none or there is no clock.
+	Participants []Participant `json:"participants,omitzero"`
+	Spells       []Spell       `json:"spells,omitzero"`
 
 	Lanes  []Lane  `json:"lanes,omitzero"`
 	Events []Event `json:"events,omitzero"`
@@ -207,6 +211,8 @@ type Event struct {
 	Action string `json:"action,omitempty"`
 	ID     string `json:"id,omitempty"`
 	Name   string `json:"name"`
+	// Label is a shorter Name for its row, where it has one.
+	Label  string `json:"label,omitempty"`
 	Detail string `json:"detail,omitempty"`
 	// Lane is an index into the call's Lanes: the other party.
 	Lane int `json:"lane"`
@@ -223,6 +229,9 @@ type Event struct {
 	// Findings lists the rules whose fault is on this event.
 	Findings []string `json:"findings,omitempty"`
 	XML      string   `json:"xml,omitempty"`
+
+	// party is the label of the event's own lane, in a call that is Compact.
+	party string
 }
 
 // A Relay is one relay that was offered, reported on or contacted.

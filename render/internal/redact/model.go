@@ -9,7 +9,7 @@ import (
 )
 
 // vocabulary names the fields of the model that hold only words of our own, which programs compare.
-var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role NotShown Findings Format Transport JoinedBy Integrity Disabled Codec What Sender Hop Fate`)
+var vocabulary = setOf(`Rule Severity Fault Spec CausedBy Direction Outcome Media Kind Role State NotShown Findings Format Transport JoinedBy Integrity Disabled Codec What Sender Hop Fate`)
 
 // Call redacts a call in place, once. It may come from model.Build or from a saved report.
 func (r *Redactor) Call(call *model.Call) {
@@ -29,6 +29,9 @@ func (r *Redactor) call(call *model.Call) {
 	}
 	for _, lane := range call.Lanes {
 		r.party(lane.JID)
+	}
+	for _, participant := range call.Participants {
+		r.party(participant.JID)
 	}
 	for i := range call.Events {
 		r.learnXML(call.Events[i].XML)

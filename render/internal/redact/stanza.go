@@ -27,8 +27,9 @@ var (
 		video_duration platform xmlns v ver enc dec rate keygen medium protocol priority latency relay_name relay_id
 		token_id auth_token_id is_fna c2r_rtt attribute_padding warp_mi_tag_len pid self_pid peer_pid count joinable
 		media state mute-state transport-message-type p2p-cand-round transaction-id is_call_ended uncompressed
-		orientation device_orientation screen_width screen_height device_class context`)
-	partyAttrs = setOf(`from to jid participant recipient call-creator group-jid lid caller_pn user_pn sender_lid`)
+		orientation device_orientation screen_width screen_height device_class context
+		rekey voip_settings action connected-limit request-state screenshare_state screen_share_id raise-hand-state enabled is_admin av-upgradable`)
+	partyAttrs = setOf(`from to jid participant recipient call-creator group-jid lid caller_pn user_pn sender_lid av-upgrader link_creator link_creator_pn`)
 	nameAttrs  = setOf(`notify name username push_name verified_name display_name subject`)
 	servers    = setOf(`s.whatsapp.net c.us lid hosted hosted.lid g.us call broadcast newsletter bot`)
 

@@ -57,12 +57,19 @@ type Survey struct {
 	// open holds the calls that have events and are not over, and closing those that ended since the last event.
 	open    map[*correlate.Call]*Call
 	closing []*Call
+	// joins has a run for each <link_join>, which names no call until it is answered.
+	joins map[decode.Location]runOf
+}
+
+type runOf struct {
+	track *Track
+	index int
 }
 
 // Take has an analysis fill a survey as it runs, beside what its own Opened and Each do. The survey
 // is whole after Finish.
 func Take(opts *rules.AnalyzeOptions) *Survey {
-	s := &Survey{open: map[*correlate.Call]*Call{}}
+	s := &Survey{open: map[*correlate.Call]*Call{}, joins: map[decode.Location]runOf{}}
 	opened, each := opts.Opened, opts.Each
 	opts.Opened = func(trace *decode.Trace) (_ func(*decode.Event, *correlate.Call), err error) {
 		if opened != nil {
@@ -99,8 +106,14 @@ func (s *Survey) observe(ev *decode.Event, call *correlate.Call) {
 		key := carrierOf(ev)
 		s.Tracks = append(s.Tracks, &Track{Conn: key.conn, Flow: key.flow, Start: ev.Time})
 	}
-	if s.Tracks[index].End = ev.Time; call != nil {
-		s.Tracks[index].add(s.entry(call), s.reading.Serial, ev.Time)
+	track := s.Tracks[index]
+	switch track.End = ev.Time; {
+	case call == nil:
+	case ev.Kind == decode.Stanza && ev.Node.Child("link_join") != nil && ev.Dir == decode.Sent:
+		s.joins[ev.At] = runOf{track, len(track.Runs)}
+		track.add(&Call{}, s.reading.Serial, ev.Time)
+	default:
+		track.add(s.entry(call), s.reading.Serial, ev.Time)
 	}
 }
 
@@ -113,6 +126,17 @@ func (s *Survey) close(call *correlate.Call) {
 	c := s.entry(call)
 	delete(s.open, call)
 	c.ID, c.Order = call.ID, call.Order
+	for _, stanza := range call.Stanzas {
+		if !stanza.Is("link_join") {
+			continue
+		}
+		for _, at := range append([]decode.Location{stanza.At}, stanza.Also...) {
+			if join, found := s.joins[at]; found {
+				join.track.Runs[join.index].Call = c
+				delete(s.joins, at)
+			}
+		}
+	}
 	if call.Media != nil {
 		for _, path := range call.Media.Paths {
 			track := s.Tracks[s.reading.tracks[carrier{flow: path.Flow}]]

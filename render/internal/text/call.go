@@ -67,6 +67,7 @@ func (p *Page) Call(call *model.Call, verbose bool) {
 		p.Line()
 		p.ladder(call, verbose)
 	}
+	p.participants(call)
 	p.relays(call)
 	p.streams(call)
 	p.Findings(call.Findings, call.Diagnosis)
@@ -80,6 +81,9 @@ func describeParties(call *model.Call) string {
 	}
 	if peer := call.Peer; peer.JID != "" {
 		text := "the peer is " + peer.JID
+		if member := call.Participant(peer.JID); member != nil {
+			text = "the " + member.Lane + " is " + peer.JID
+		}
 		about := strings.TrimSpace(peer.Platform + " " + peer.Version)
 		if peer.Name != "" {
 			about = strings.TrimSuffix(strconv.Quote(Clip(peer.Name, 40))+", "+about, ", ")
@@ -90,6 +94,19 @@ func describeParties(call *model.Call) string {
 		parts = append(parts, text)
 	}
 	return strings.Join(parts, "; ")
+}
+
+func (p *Page) participants(call *model.Call) {
+	var rows [][]string
+	for _, participant := range call.Participants {
+		row := participant.Cells()
+		row[1] = Clip(model.Printable(row[1]), 30)
+		rows = append(rows, row)
+	}
+	if len(rows) > 0 {
+		p.Line()
+		p.Table("  ", strings.Fields(strings.ToUpper(strings.Join(model.ParticipantHeader(), " "))), rows)
+	}
 }
 
 func (p *Page) relays(call *model.Call) {
@@ -161,6 +178,9 @@ func senderOf(call *model.Call, s model.Stream) string {
 		if lane.JID != "" && lane.JID == s.Participant {
 			return lane.Label
 		}
+	}
+	if member := call.Participant(s.Participant); member != nil {
+		return member.Lane
 	}
 	return Clip(model.Printable(s.Participant), 22)
 }

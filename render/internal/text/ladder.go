@@ -11,7 +11,8 @@ import (
 
 const (
 	// labelRoom is the distance from the client's lane to the next, which holds the arrows' labels.
-	labelRoom = 20
+	labelRoom   = 20
+	labelLength = labelRoom - 5
 	// maxLanes is how many lanes fit. Further devices share the last lane before the relay's.
 	maxLanes = 7
 	// leastDetail is the narrowest that the column of details gets before it goes under the arrow.
@@ -128,12 +129,13 @@ func (g *grid) arrow(row model.Row) (before, label, after string) {
 		cells[1] = '◀'
 	}
 	if event.Kind != "mark" {
-		label = " " + Clip(model.Printable(row.Label()), labelRoom-5) + " "
+		label = " " + Clip(model.Printable(row.LabelIn(labelLength)), labelLength) + " "
 	}
 	return string(cells[:2]), label, string(cells[2+Columns(label):])
 }
 
 func (p *Page) ladder(call *model.Call, verbose bool) {
+	call = call.Compact()
 	rows := call.Rows(verbose)
 	if len(rows) == 0 || len(call.Lanes) < 2 {
 		return
@@ -210,6 +212,10 @@ func (p *Page) row(g *grid, row model.Row) {
 func (g *grid) remarks(row model.Row) [][]remark {
 	room := max(Width-len(g.margin("", ""))-g.width()-1, leastDetail)
 	reply, detail := g.call.Reply(row), row.Detail()
+	if row.Event.Tag == "call" && row.LabelIn(labelLength) != row.Label() {
+		// Two long names can begin alike.
+		detail = strings.TrimSuffix(row.Event.Name+", "+detail, ", ")
+	}
 	// Replies keep a column of their own where there is room for one.
 	gutter := g.reply + 2
 	if g.reply == 0 || room-gutter < leastDetail {

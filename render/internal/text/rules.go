@@ -22,7 +22,7 @@ func (p *Page) Rule(rule rules.Rule) {
 	p.Line(p.Paint(Bold, rule.ID))
 	p.Line()
 	for _, part := range []struct{ lead, text string }{
-		{"Fires when", rule.Finds}, {"Why", rule.Why}, {"Allows", rule.Allows}, {"Needs", strings.Join(rule.Needs(), "; ")},
+		{"Fires when", rule.Finds}, {"Why", rule.Why}, {"Allows", rule.Allows}, {"Rests on", rule.Grounds}, {"Needs", strings.Join(rule.Needs(), "; ")},
 		{"Expected", rule.Expected}, {"Help", rule.Help},
 		{"Severity", rule.Default}, {"--strict", rule.StrictSeverity()}, {"Spec", rule.Spec},
 	} {

@@ -8,7 +8,7 @@ import (
 
 // Healthy returns the scenarios in which nothing goes wrong.
 func Healthy() []Scenario {
-	return slices.Concat(healthySignalling(), healthyMedia(), healthyNetworks())
+	return slices.Concat(healthySignalling(), healthyMedia(), healthyNetworks(), healthyInCall(), healthyGroups())
 }
 
 func healthySignalling() []Scenario {
@@ -66,7 +66,6 @@ func healthySignalling() []Scenario {
 			c.Wait(2 * second)
 			c.hangUp()
 		}),
-		single("group", "A group call of three, with the forwarding header and a rekey when the third joins", answeredIn, groupCall),
 		{"overlapping", "Two calls of one client overlap on one relay", []Verdict{answeredOut, answeredIn}, overlapping},
 		{"both-ends", "Caller and callee are both in the capture; the debug log is the caller's", []Verdict{answeredOut, answeredIn}, bothEnds},
 	}
@@ -215,27 +214,6 @@ func videoUpgrade(c call) {
 	c.Local.StartVideo()
 	c.Remote.StartVideo()
 	c.Wait(4 * second)
-	c.hangUp()
-}
-
-func groupCall(c call) {
-	third := c.NewAccount()
-	c.PeerOffersGroup(third)
-	c.Wait(40 * ms)
-	c.Preaccept()
-	c.Wait(1200 * ms)
-	c.pickUp()
-	c.GroupUpdate(2)
-	c.Wait(50 * ms)
-	c.PeerRekeys()
-	c.Join(c.Relays[0], dataChannel)
-	c.StartMedia()
-	c.Wait(3 * second)
-	c.GroupUpdate(3)
-	c.Wait(50 * ms)
-	c.PeerRekeys()
-	c.SenderOf(third).Start()
-	c.Wait(3 * second)
 	c.hangUp()
 }
 

@@ -35,7 +35,7 @@ type Verdict struct {
 
 // All returns every scenario.
 func All() []Scenario {
-	return slices.Concat(Healthy(), silentCalls(), contentFaults(), keyFaults(), relayFaults(), signallingFaults(), Build(1), Build(2))
+	return slices.Concat(Healthy(), silentCalls(), contentFaults(), keyFaults(), relayFaults(), signallingFaults(), inCallFaults(), groupFaults(), Build(1), Build(2))
 }
 
 // Find looks a scenario up by name.

@@ -33,8 +33,9 @@ func signallingFaults() []Scenario {
 			c.talk(3 * second)
 		}),
 		single("accept-without-id", "The accept has no id and is dropped; media flows but the caller times out",
-			answeredIn.must("envelope-invalid").may("peer-ended-abnormally"), func(c call) {
+			answeredIn.because("accept-ignored").must("envelope-invalid").may("peer-ended-abnormally"), func(c call) {
 				c.ring()
+				c.Wait(25 * second)
 				c.Accept(synth.StanzaID(""), synth.Dropped())
 				streamUntilTimeout(c, func() {})
 			}),

@@ -151,5 +151,7 @@ const (
 	videoOff       = "0"
 	videoOn        = "1"
 	videoAccepted  = "4"
+	videoRefused   = "5"
 	videoRequested = "11"
+	videoBroken    = "20"
 )

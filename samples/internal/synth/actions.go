@@ -148,12 +148,17 @@ func (c *Call) Reject(tweaks ...Tweak) { c.Send(c.Action("reject", nil), tweaks.
 // Terminate hangs up. It leaves the media running.
 func (c *Call) Terminate(tweaks ...Tweak) { c.Send(c.terminate(""), tweaks...) }
 
-// PeerRings has each of the peer's devices confirm the offer and preaccept.
-func (c *Call) PeerRings() {
+// PeerConfirms has each of the peer's devices send its receipt of the offer.
+func (c *Call) PeerConfirms() {
 	for _, device := range c.Peer.Devices {
 		c.deliverReceipt(c.Peer.JID(device))
 		c.world.Wait(20 * time.Millisecond)
 	}
+}
+
+// PeerRings has each of the peer's devices confirm the offer and preaccept.
+func (c *Call) PeerRings() {
+	c.PeerConfirms()
 	for _, device := range c.Peer.Devices {
 		c.world.Wait(80 * time.Millisecond)
 		c.peerDeviceSends(device, c.preaccept(c.PeerMLow))

@@ -36,6 +36,8 @@ type LinkOptions struct {
 	DecodedKey bool
 	// AnnouncedCallID derives the announced SSRCs from another call-id.
 	AnnouncedCallID string
+	// KeepToken goes on with the first token and key after the server has replaced them.
+	KeepToken bool
 	// LatePing leaves the ping out of the first round of keepalives.
 	LatePing bool
 	// BindingRequests adds a binding request to each round of keepalives.
@@ -145,10 +147,13 @@ func (l *Link) request(message []byte, answer func() []byte) {
 func (l *Link) keepAlive() {
 	id, skipPing := l.world.newTransaction(), l.options.LatePing
 	sender := l.call.Local
-	allocate := l.signed(stunAllocate, id, announceStreams(cmp.Or(l.options.AnnouncedCallID, sender.SSRCCallID), sender.SSRCID))
+	var allocate, token []byte
 	l.world.every(time.Second, func() bool {
 		if l.closed || l.NoKeepalives {
 			return !l.closed
+		}
+		if allocate == nil || !l.options.KeepToken && !bytes.Equal(token, l.relay.Token) {
+			token, allocate = l.relay.Token, l.signed(stunAllocate, id, announceStreams(cmp.Or(l.options.AnnouncedCallID, sender.SSRCCallID), sender.SSRCID))
 		}
 		l.allocate(id, allocate)
 		if l.refusal() != 0 {

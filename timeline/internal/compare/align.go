@@ -233,10 +233,10 @@ func (o *omissions) skip(what string) {
 func (a *alignment) add(row Row, was, is *step, text string) {
 	at := len(a.rows)
 	if was != nil {
-		row.Old, row.Step, row.By, a.oldRow[was.index] = &was.index, was.key, was.by(), at
+		row.Old, row.Step, row.By, a.oldRow[was.index] = &was.index, was.label(), was.by(), at
 	}
 	if is != nil {
-		row.New, row.Step, row.By, a.newRow[is.index] = &is.index, is.key, is.by(), at
+		row.New, row.Step, row.By, a.newRow[is.index] = &is.index, is.label(), is.by(), at
 	}
 	a.rows = append(a.rows, row)
 	if text != "" {

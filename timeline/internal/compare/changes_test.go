@@ -274,7 +274,7 @@ func TestMeasures(t *testing.T) {
 		{"medians", ack(0, 9000*ms, 10*ms), ack(400*ms, 600*ms), "regressed | The time from offer to ack rose from 10 ms to 500 ms. (worse by others, medians of 3 and 2 runs)"},
 		{
 			"ringing", call(rings+"5s > accept", asIncoming, timed("offer_to_ring", 0)), call(rings+"5s > accept", asIncoming, timed("offer_to_ring", 900*ms)),
-			"regressed | The time from offer to ringing rose from 0 ms to 900 ms. (worse by client)",
+			"regressed | The time from offer to first response rose from 0 ms to 900 ms. (worse by client)",
 		},
 		{"ringing at the pick-up", call("2s < preaccept;2s < accept", timed("offer_to_ring", 2000*ms)), call("9s < preaccept;9s < accept", timed("offer_to_ring", 9000*ms)), "same"},
 		{

@@ -41,6 +41,8 @@ type Run struct {
 	Skipped map[string]string
 	Timings map[string]time.Duration
 	Streams []Stream
+	// Participants counts the other accounts of a group call by their state. It is nil where that is not known.
+	Participants map[string]int
 	// Relays counts the relays on offer, and Allocates lists the attributes sent to each that was contacted.
 	Relays    int
 	Allocates [][]string
@@ -249,7 +251,7 @@ func (p *pool) compare(limits Thresholds) Pair {
 		suspect = shown.rows[pair.PartingRow].By
 	}
 	var findings, measures []Change
-	outcome := p.compareOutcomes(suspect)
+	outcome := slices.Concat(p.compareOutcomes(suspect), p.compareCourses(suspect))
 	findings, pair.Standing = p.compareFindings(shown, suspect)
 	pair.Measures, measures = p.compareMeasures(limits)
 	slices.SortStableFunc(findings, func(a, b Change) int { return cmp.Compare(rowOrLast(a), rowOrLast(b)) })

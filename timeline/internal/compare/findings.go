@@ -26,6 +26,9 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 		switch {
 		case before.Outcome == after.Outcome:
 			continue
+		case before.Edition != after.Edition && (before.judgedAnew() || after.judgedAnew()):
+			p.skip("the outcome, which this calltrace works out differently; save the report again to compare it")
+			continue
 		case before.hidesOutcome(), before.missesAccept(after):
 			p.skip(unshown("old", "the outcome"))
 			continue

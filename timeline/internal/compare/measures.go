@@ -42,7 +42,7 @@ func gauges(limits Thresholds) []gauge {
 	wait, jitter := millis(limits.Time), millis(limits.Jitter)
 	return []gauge{
 		{"offer_to_ack", "time from offer to ack", "ms", wait, callee, timing("offer_to_ack"), setUp},
-		{"offer_to_ring", "time from offer to ringing", "ms", wait, callee, (*run).ringTime, setUp},
+		{"offer_to_ring", "time from offer to first response", "ms", wait, callee, (*run).ringTime, setUp},
 		{"offer_to_preaccept", "time from offer to preaccept", "ms", wait, client, (*run).preacceptTime, setUp},
 		{"slowest_ack", "longest time to ack a later stanza", "ms", wait, client, (*run).slowestAck, harmless},
 		{"accept_to_sent_media", "time from accept to first media sent", "ms", wait, client, (*run).sendTime, firstMedia},
@@ -86,10 +86,15 @@ func (r *run) ringTime() (reading, bool) {
 	if r.counts[direction+" offer receipt"] == 0 && r.ringsAtPickUp(direction) {
 		return reading{}, false
 	}
-	return timing("offer_to_ring")(r)
+	// The first sign of the callee counts, as it does in reports of the first edition.
+	ring, rang := timing("offer_to_ring")(r)
+	if receipt, delivered := timing("offer_to_receipt")(r); delivered && (!rang || receipt.value < ring.value) {
+		return receipt, true
+	}
+	return ring, rang
 }
 
-// preacceptTime is taken only where the receipt comes first. Otherwise it is the time to ring.
+// preacceptTime is taken only where the receipt comes first. Otherwise it is the first response.
 func (r *run) preacceptTime() (reading, bool) {
 	offer, preaccept := r.first("received offer"), r.first("sent preaccept")
 	if !r.Timed || offer == nil || preaccept == nil || r.counts["sent offer receipt"] == 0 || r.ringsAtPickUp("sent") {

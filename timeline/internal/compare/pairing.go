@@ -102,7 +102,9 @@ func joinAlike(m matching, olds, news []*run) {
 
 // vague reports whether a run does not show its offer whole, and so can stand for any kind of call in its direction.
 func (r *run) vague() bool {
-	return !slices.ContainsFunc(r.steps, func(s *step) bool { return strings.HasPrefix(s.Name, "offer") && s.shape != nil })
+	return !slices.ContainsFunc(r.steps, func(s *step) bool {
+		return (strings.HasPrefix(s.Name, "offer") || s.Name == "link_join") && s.shape != nil
+	})
 }
 
 func nearest(runs []*run, to *run) []*run {

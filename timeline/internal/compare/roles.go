@@ -84,6 +84,9 @@ func (c *cast) part(attr string, jid decode.JID, sentEnvelope bool) string {
 	switch {
 	case sentEnvelope && attr == "from", role == "sibling":
 		return "self"
+	// Whoever joins by a link names another's call.
+	case attr == "call-creator" && c.run.Group && jid.Account() == decode.ParseJID(c.run.Creator).Account():
+		return "creator"
 	case known:
 		return role
 	case attr == "call-creator" && c.run.Direction == "outgoing":

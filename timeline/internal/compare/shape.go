@@ -35,8 +35,11 @@ var (
 // Of a received stanza only what steers the call is compared. The rest describes the peer's device,
 // the relays or an experiment, none of which a build chooses.
 var (
-	steeringAttrs = []string{"from", "error", "offline", "reason", "state", "mute-state", "transport-message-type", "enc", "rate", "media"}
-	steeringTags  = []string{"audio", "video", "capability"}
+	steeringAttrs = []string{
+		"from", "error", "offline", "reason", "state", "mute-state", "transport-message-type", "enc", "rate", "media",
+		"request-state", "screenshare_state", "action", "raise-hand-state",
+	}
+	steeringTags = []string{"audio", "video", "capability", "raise_hand"}
 )
 
 // unorderedTags are the elements that list devices or relays, in no particular order.

@@ -64,6 +64,7 @@ type run struct {
 	// packetSource is "capture", the name of a log, or "" if there is no packet.
 	packetSource string
 	lastStanza   int
+	keysAsked    int
 	cast         *cast
 }
 
@@ -71,6 +72,7 @@ func prepare(runs []Run) []*run {
 	prepared := make([]*run, len(runs))
 	for i := range runs {
 		r := &run{Run: &runs[i], index: i, counts: map[string]int{}}
+		r.keysAsked = r.keyRequests()
 		r.classify(r.prepareSteps())
 		prepared[i] = r
 	}
@@ -102,7 +104,9 @@ func (r *run) prepareSteps() (media string) {
 		} else if s.Tag == "call" {
 			received[s.Name] = s
 		}
-		s.key, s.order = s.label(), s.ordering()
+		if s.key, s.order = s.label(), s.ordering(); s.isPacket() {
+			s.key += " packets" // a stream of video is no <video>
+		}
 		s.signature = s.key
 		switch {
 		case s.Kind == "stanza":
@@ -116,7 +120,7 @@ func (r *run) prepareSteps() (media string) {
 		case s.isPacket() && r.packetSource == "":
 			r.packetSource = r.Source
 		}
-		if media == "" && s.Tag == "call" && s.Name == "offer" && s.shape != nil {
+		if media == "" && s.Tag == "call" && (s.Name == "offer" || s.Name == "link_join") && s.shape != nil {
 			if media = "audio"; s.shape.has(func(e *shape) bool { return e.tag == "video" || e.attrs["media"] == "video" }) {
 				media = "video"
 			}
@@ -131,12 +135,12 @@ func (r *run) prepareSteps() (media string) {
 }
 
 func isTurningPoint(action string) bool {
-	return slices.Contains([]string{"offer", "preaccept", "accept", "reject", "terminate"}, action)
+	return slices.Contains([]string{"offer", "preaccept", "accept", "reject", "terminate", "link_join"}, action)
 }
 
 func (s *step) ordering() ordering {
 	switch {
-	case s.Tag != "call" && s.Tag != "receipt", s.Name == "relaylatency", s.Name == "heartbeat", s.prompt != nil:
+	case s.Tag != "call" && s.Tag != "receipt", s.Name == "relaylatency", s.Name == "heartbeat", s.Action == "enc_rekey", s.prompt != nil:
 		return free
 	case s.Sent && isTurningPoint(s.Name):
 		return strict
@@ -188,8 +192,10 @@ func (r *run) noise(s *step, other *run) bool {
 	case s.Name == "relaylatency":
 		// There is one for each relay, and some clients send one for each of the peer's.
 		return repeat && (r.Relays != other.Relays || r.counts[peerLatency] != other.counts[peerLatency])
-	case s.Name == "group_update":
+	case s.Name == "group_update", s.Name == "waiting_room_update":
 		return repeat
+	case s.Action == "enc_rekey":
+		return r.keysAsked != other.keysAsked
 	case !s.isPacket():
 		return false
 	case s.Name == stepname.Allocate:
