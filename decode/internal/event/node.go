@@ -84,8 +84,19 @@ func ConcernsCalls(tag string) bool {
 }
 
 // IsPlaceholder reports whether a value was left open or masked by whoever typed or pasted it:
-// {caller}, <peer>@lid, 55xxxx@lid, 188****0916@lid, 00D1….
+// {caller}, <peer>@lid, 55xxxx@lid, 188****0916@lid, 00D1…, N:14@lid.
 func IsPlaceholder(value string) bool {
+	user := value
+	if end := strings.IndexAny(value, ":@"); end >= 0 {
+		user = value[:end]
+	}
+	switch user {
+	case "N", "NUM", "NUMBER", "PHONE", "LID", "MASKED", "HIDDEN":
+		return true
+	}
+	if digits := strings.Trim(user, "0123456789"); digits == "xx" || digits == "XX" {
+		return true
+	}
 	for _, mark := range [...]string{"...", "xxx", "XXX", "PLACEHOLDER", "REDACTED", "redacted"} {
 		if strings.Contains(value, mark) {
 			return true

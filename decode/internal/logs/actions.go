@@ -22,6 +22,25 @@ func isStanzaTag(tag string) bool {
 	return event.ConcernsCalls(tag)
 }
 
+// readSketch marks a typed <call> as abridged when it lacks both of the names that every client gives
+// it. It reports false for one that names nothing at all, and so only shows a shape.
+func readSketch(node *event.Node) bool {
+	action := actionOf(node)
+	if action == nil || node.Cut && !node.Implied || node.Attr("id") != "" || action.Attr("call-creator") != "" {
+		return true
+	}
+	if len(node.Attrs) == 0 && len(action.Attrs) == 0 && !action.Cut {
+		return false
+	}
+	node.Cut, node.Implied, action.Cut = true, true, true
+	return true
+}
+
+// isAbridged reports whether an element, or one inside it, may have had children that are not shown.
+func isAbridged(node *event.Node) bool {
+	return node != nil && (node.Cut && node.Size == 0 || slices.ContainsFunc(node.Children, isAbridged))
+}
+
 // impliedCall returns the envelope that an action must have had.
 func impliedCall(action *event.Node) *event.Node {
 	call := &event.Node{Tag: "call", Children: []*event.Node{action}, Cut: true, Implied: true}

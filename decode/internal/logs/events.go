@@ -2,6 +2,7 @@ package logs
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -38,6 +39,34 @@ func callEventOf(v *literal.Value) (e callEvent, ok bool) {
 	return e, e.callID != "" && e.from != "" && !strings.ContainsAny(e.callID, " \t")
 }
 
+// plainMeta matches whatsmeow's BasicCallMeta as %v prints it: the sender, the time, the creator, in
+// later versions its other address, and the call-id.
+var plainMeta = regexp.MustCompile(`^(\S+@\S+) (\S+ \S+ [+-]\d{4}) \S+ (\S+@\S+) (?:\S+@\S+)? ?([^\s@]+)(?: (\S+@\S+))?$`)
+
+// namedFields gives an event of whatsmeow's the names that %v leaves out. It returns any other value as it is.
+func namedFields(v *literal.Value) *literal.Value {
+	if len(v.Items) < 2 || v.Items[0].Key != "" || len(v.Items[0].Items) != 1 {
+		return v
+	}
+	meta := plainMeta.FindStringSubmatch(v.Items[0].Items[0].Text)
+	if meta == nil {
+		return v
+	}
+	named := &literal.Value{IsGroup: true}
+	add := func(key, text string) { named.Items = append(named.Items, &literal.Value{Key: key, Text: text}) }
+	for i, key := range [...]string{"From", "Timestamp", "CallCreator", "CallID", "GroupJID"} {
+		add(key, meta[1+i])
+	}
+	if next := v.Items[1]; len(next.Items) == 1 {
+		platform, version, _ := strings.Cut(next.Items[0].Text, " ")
+		add("RemotePlatform", platform)
+		add("RemoteVersion", version)
+	} else if words := strings.Fields(next.Text); len(words) == 2 { // and the address of Data
+		add("Reason", words[0])
+	}
+	return named
+}
+
 // rebuild returns the stanza that an event stands for, or nil if it is no call's. context is the text
 // and the type names around it. Only what the event shows is in the stanza, which is marked as implied.
 func (s *source) rebuild(e callEvent, context string) (*format, event.Direction, *event.Node) {
@@ -50,6 +79,8 @@ func (s *source) rebuild(e callEvent, context string) (*format, event.Direction,
 		f = baileysEvents
 	case !strings.Contains(e.from, "@"), e.fields.Get("isvideo", "callid") == nil && !slices.ContainsFunc(words, isCallWord):
 		return nil, undirected, nil
+	case slices.Contains(words, "post") && len(e.fields.Items) == 2:
+		return nil, undirected, nil // a request to the gateway, which names only the call and its caller
 	}
 	creator, known := s.finder.creators.get(e.callID)
 	if !known {

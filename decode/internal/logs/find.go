@@ -2,6 +2,7 @@ package logs
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
@@ -23,6 +24,9 @@ type finder struct {
 	// alternative is the heading that typed stanzas stand under, such as 3b.
 	alternative string
 	creators    recent[string, string] // by call-id
+	threads     threads
+	// sawElision is true once console.log has hidden part of a node.
+	sawElision bool
 }
 
 // A label is what the words before a stanza say about it.
@@ -81,6 +85,9 @@ func (s *source) labelOf(l *line, before []byte) label {
 	return own
 }
 
+// otherSide matches the subject of "the phone then sends".
+var otherSide = regexp.MustCompile(`(?i)\b(peer|server|phone|whatsapp) (then |also |just |now |[a-z]+ly )?$`)
+
 // directionIn returns the direction that the last few words of text give.
 func directionIn(text []byte) (dir event.Direction, isLayer bool) {
 	const reach = 48
@@ -103,10 +110,10 @@ func directionIn(text []byte) (dir event.Direction, isLayer bool) {
 			word[j] = c | 0x20
 		}
 		switch name := string(word[:min(len(text)-start, len(word))]); name {
-		case "rx", "recv", "receive", "received", "receiving", "incoming", "inbound":
+		case "rx", "recv", "receive", "receives", "received", "receiving", "incoming", "inbound", "get", "gets", "got":
 			return event.Received, i == 0 && name == "rx"
-		case "tx", "send", "sent", "sending", "outgoing", "outbound":
-			return event.Sent, i == 0 && name == "tx"
+		case "tx", "send", "sends", "sent", "sending", "outgoing", "outbound":
+			return sentIf(!otherSide.Match(text[:start])), i == 0 && name == "tx"
 		case "in", "out":
 			if i <= 1 && (start == 0 || text[start-1] != ' ' || i == 0) {
 				return sentIf(name == "out"), false

@@ -103,14 +103,14 @@ func TestStanzaIsFoundWhateverPrintedIt(t *testing.T) {
 
 func TestWhatIsNotShownIsNotClaimed(t *testing.T) {
 	for text, want := range map[string]string{
-		`<terminate call-id="C1" from="2@lid" reason="timeout"/>`:                  `<call[from=2@lid]~(terminate[call-id=C1][reason=timeout])`,
-		"<offer\n  call-id=\"C1\"><net/></offer>\n<accept call-id=\"C1\"/>":        `>call~(offer[call-id=C1](net)) <call~(accept[call-id=C1])`,
-		"recv: <reject call-id=\"C1\"/>":                                           `<call~(reject[call-id=C1])`,
+		`<terminate call-id="C1" from="2@lid" reason="timeout"/>`:                  `<call[from=2@lid]~(terminate[call-id=C1][reason=timeout]!)`,
+		"<offer\n  call-id=\"C1\"><net/></offer>\n<accept call-id=\"C1\"/>":        `>call~(offer[call-id=C1]!(net)) <call~(accept[call-id=C1]!)`,
+		"recv: <reject call-id=\"C1\"/>":                                           `<call~(reject[call-id=C1]!)`,
 		`<offer call-id="C1"/>`:                                                    `>call~(offer[call-id=C1]~)`,
 		`<ack class="call" id="9" error="463" from="2@l`:                           `<ack[class=call][id=9][error=463]!`,
-		`<call to="2@lid"><offer call-id="C1"><enc>[7 bytes]</enc></offer></call>`: `>call[to=2@lid](offer[call-id=C1](enc#7))`,
+		`<call to="2@lid"><offer call-id="C1"><enc>[7 bytes]</enc></offer></call>`: `>call[to=2@lid]~(offer[call-id=C1]!(enc#7))`,
 		`{ tag: 'offer', attrs: { 'call-id': 'C1' }, content: [ [Object] ] }`:      `>call~(offer[call-id=C1]~)`,
-		`{ tag: 'accept', attrs: { 'call-id': 'C1' }, content: [ { tag: 'te', attrs: [Object], content: <Buffer 41 ... 5 more bytes> } ] }`: `>call~(accept[call-id=C1](te#6!))`,
+		`{ tag: 'accept', attrs: { 'call-id': 'C1' }, content: [ { tag: 'te', attrs: [Object], content: <Buffer 41 ... 5 more bytes> } ] }`: `<call~(accept[call-id=C1]!(te#6!))`,
 		`{"tag":"call","attrs":{"from":"2@lid"},"content":[{"tag":"reject","attrs":{"call-id":"C1","reason":"bu`:                            `<call[from=2@lid]!(reject[call-id=C1]!)`,
 	} {
 		equal(t, text, read(t, text).stanzas(), want)
@@ -221,7 +221,7 @@ func TestUnknownTextIsDescribed(t *testing.T) {
 		"hello\nworld\n":                       "2 lines of text with nothing about a call",
 		"\nmy call fails\n":                    "line 2 speaks of a call",
 		`call-id="1" call-creator="2@lid"/>`:   "line 1 names a call's attributes",
-		`{"a":1}` + "\n" + `{"a":2}`:           "2 JSON records",
+		`{"a":1}` + "\n" + `{"a":2}`:           "2 records",
 		"<!DOCTYPE html>\n<html>":              "web page",
 		strings.Repeat("\x7fELF\x00\x01\n", 9): "binary data",
 	} {

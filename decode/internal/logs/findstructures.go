@@ -10,7 +10,7 @@ import (
 )
 
 var printed = &format{
-	name:    "printed nodes",
+	name:    "node listing",
 	found:   true,
 	blind:   plain.blind,
 	reveals: revealReplies,
@@ -60,7 +60,8 @@ func mentionsCall(text []byte) bool {
 	for rest := text; ; {
 		at := bytes.Index(rest, []byte("all"))
 		if at < 0 {
-			return contains(text, "isVideo") || contains(text, "chatId") && contains(text, "offline") || contains(text, "CALL")
+			return contains(text, "isVideo") || contains(text, "chatId") && contains(text, "offline") || contains(text, "CALL") ||
+				contains(text, "&{{") || contains(text, "offer ack")
 		}
 		isWord := at > 0 && rest[at-1]|0x20 == 'c'
 		if rest = rest[at+len("all"):]; isWord && (len(rest) == 0 || rest[0] < 'a' || rest[0] > 'z') {
@@ -111,6 +112,7 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 	}
 	if node := nodeOf(v); node != nil {
 		if isWorthReading(node, v) && !isSourceCode(v) {
+			s.finder.sawElision = s.finder.sawElision || hasElision(v)
 			s.node(s.beginFound(printed, at.line, at.label), node)
 		}
 		return
@@ -121,14 +123,18 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 			context = name // the nearest name counts
 		}
 	}
-	if e, ok := callEventOf(v); ok {
+	if ack := refusalOf(v, context); ack != nil {
+		s.node(s.beginFound(printed, at.line, at.label), ack)
+		return
+	}
+	if e, ok := callEventOf(namedFields(v)); ok {
 		if f, dir, node := s.rebuild(e, context); node != nil {
 			s.rebuilt = f
 			r := s.beginFound(f, at.line, at.label)
-			if r.dir = dir; r.stamp.Kind == stamp.None && !isOffline(node) {
-				r.stamp = stamp.Epoch([]byte(node.Attr("t")))
-			}
-			s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
+			r.dir = dir
+			stanza := entry{record: r, kind: event.Stanza, node: node}
+			stanza.dateByServer()
+			s.accept(stanza, node)
 			return
 		}
 	}

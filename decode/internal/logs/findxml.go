@@ -109,7 +109,7 @@ func (s *source) findQuotation(l *line, from label, text []byte) {
 		case length == len(text) && node.Cut && hasSuffix(text, ">"):
 			s.open(l, &typed{record: s.beginFound(plain, l.Number, from), indent: indentOf(l.Text), spread: spreadFrom(l, text)})
 		default:
-			if len(node.Children) == 0 && node.Tag != "ack" {
+			if len(node.Children) == 0 && (node.Tag != "ack" || node.Cut) {
 				node.Cut, node.Implied = true, true
 			}
 			s.node(s.beginFound(plain, l.Number, from), node)
@@ -217,8 +217,11 @@ func (p *typed) add(s *source, l *line) verdict {
 		return foreign
 	}
 	// Only a stream error has stanzas for children. Any other has been left unclosed.
-	isNested := tag == "stream:error" || indentOf(l.Text) > p.indent
-	if at := bytes.IndexByte(next, '<'); at >= 0 && opensEnvelope(next[at:]) && (at > 0 || !isNested) {
+	at := bytes.IndexByte(next, '<')
+	if arrow := at + 1; at >= 0 && arrow < len(next) && strings.IndexByte("-=<", next[arrow]) >= 0 {
+		at = indexStanza(next)
+	}
+	if at >= 0 && opensEnvelope(next[at:]) && (at > 0 || indentOf(l.Text) <= p.indent) && (tag != "stream:error" || !hasPrefix(next[at:], "<ack")) {
 		return foreign
 	}
 	if p.escaped {
@@ -252,6 +255,9 @@ func (p *typed) deliverWhole(s *source, l *line) bool {
 		if next := indexStanza(p.text); next >= 0 && isLabel(p.text[:next]) {
 			p.text = p.text[next:]
 		} else {
+			if next >= 0 {
+				s.findQuotation(l, l.label(p.text[:next]), p.text[next:])
+			}
 			p.text = nil
 		}
 	}

@@ -66,6 +66,31 @@ func isElided(v *literal.Value) bool {
 		(v.Items[0].Text == "Object" || v.Items[0].Text == "Array")
 }
 
+func hasElision(v *literal.Value) bool {
+	return isElided(v) || slices.ContainsFunc(v.Items, hasElision)
+}
+
+// refusalOf returns the error ack that a program has logged only the attributes of, or only the code.
+func refusalOf(v *literal.Value, context string) *event.Node {
+	code := v.Get("error").String()
+	if len(code) != len("463") || sizeOf(code, 0) < 0 {
+		return nil
+	}
+	kind := v.Get("type").String()
+	if class := v.Get("class").String(); class == "" && strings.Contains(context, "offer ack") {
+		kind = "offer"
+	} else if class != "call" {
+		return nil
+	}
+	ack := &event.Node{Tag: "ack", Cut: true, Implied: true}
+	addAttr(ack, "class", "call")
+	addAttr(ack, "type", kind)
+	addAttr(ack, "error", code)
+	addAttr(ack, "id", v.Get("id").String())
+	addAttr(ack, "from", attrValue(v.Get("from")))
+	return ack
+}
+
 // attrValue also reads a JID that is printed as a structure.
 func attrValue(v *literal.Value) string {
 	server := v.Get("server").String()
@@ -73,8 +98,12 @@ func attrValue(v *literal.Value) string {
 		return v.String()
 	}
 	user := v.Get("user").String()
-	if device := v.Get("device").String(); device != "" {
-		user += ":" + device
+	if device, err := strconv.ParseUint(v.Get("device").String(), 0, 16); err == nil {
+		user += ":" + strconv.FormatUint(device, 10)
+	}
+	// Rust names the server by a constant.
+	if server = strings.ToLower(server); server == "pn" {
+		server = "s.whatsapp.net"
 	}
 	return user + "@" + server
 }

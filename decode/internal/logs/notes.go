@@ -39,7 +39,11 @@ func (s *source) advise() {
 		}
 		s.note(event.Advice, 0, "calls are rebuilt from events, which do not show what the stanzas held or what this client sent; "+
 			"to check those, get the stanzas: "+howTo)
-	case known.found && s.suspected != nil && s.suspected.howTo != "":
+	case s.finder.sawElision:
+		s.note(event.Advice, 0, "console.log has hidden parts of the nodes as [Object] or [Array]; print them with console.dir(node, {depth: null})")
+	case known.found && s.suspected != nil && s.suspected.howTo != "" && s.lastClient.revealed == 0:
 		s.note(event.Advice, 0, "the log has only the stanzas that the application printed; "+s.suspected.howTo)
+	case known.found && !s.hasCall:
+		s.note(event.Advice, 0, "the text holds no <call> stanza; give the log from before the call began")
 	}
 }

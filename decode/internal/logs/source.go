@@ -114,6 +114,7 @@ type source struct {
 	stanzas, packets int
 	damaged          int
 	hasMedia         bool
+	hasCall          bool
 
 	// Delivering.
 	queue   queue

@@ -92,11 +92,25 @@ func (s *source) node(r record, node *event.Node) {
 			}
 			node.Cut, node.Implied = true, true
 		}
+		// A program has an action without its <call> when it has unwrapped one that came in.
+		if r.client.format == printed && !r.hinted && node.Tag != "offer" {
+			r.hint, r.hinted = event.Received, true
+		}
 		node = impliedCall(node)
 	}
+	if r.client.format.found && !readSketch(node) {
+		return
+	}
+	if offer := node.Child("offer"); offer != nil && isAbridged(offer.Child("destination")) {
+		offer.Cut = true // its keys are not shown
+	}
 	if node.Cut && !usableWhenCut(node, r.client.format) {
+		why := "it is cut short"
+		if node.Implied {
+			why = "it names no call"
+		}
 		r.dir = r.direct(node)
-		s.unreadable(r, "it is cut short")
+		s.unreadable(r, why)
 		return
 	}
 	if !event.ConcernsCalls(node.Tag) {
@@ -112,7 +126,7 @@ func (s *source) node(r record, node *event.Node) {
 // Less than that would read as a client's mistake.
 func usableWhenCut(node *event.Node, f *format) bool {
 	if len(node.Children) == 0 {
-		return node.Tag == "ack" && node.Attr("error") != "" && node.Attr("id") != "" && node.Attr("class") == "call"
+		return node.Tag == "ack" && node.Attr("error") != "" && (node.Attr("id") != "" || f.found) && node.Attr("class") == "call"
 	}
 	action := node.Children[0]
 	hasCall := action.Attr("call-id") != "" && (action.Attr("call-creator") != "" || f.found)
@@ -128,8 +142,16 @@ func (s *source) accept(e entry, envelope *event.Node) bool {
 	if e.node != nil && c.format.dialect.Typed {
 		unifyPlaceholders(e.node, s.finder.alternative)
 	}
-	if s.isRepeat(&e) {
+	f := c.format
+	if e.node != nil && (f.found || s.blocks > 0) {
+		if !s.thread(&e) {
+			return false
+		}
+	} else if s.isRepeat(&e) {
 		return false
+	}
+	if c = e.client; c.format.rebuilt {
+		e.dateByServer()
 	}
 	if c.block != s.blocks && c.hasStanzas && !c.format.rebuilt {
 		s.gap(record{client: c, line: e.line, stamp: e.stamp, dir: undirected}, "the text is in several pastes")
@@ -150,7 +172,9 @@ func (s *source) accept(e entry, envelope *event.Node) bool {
 	c.hasStanzas = true
 	c.stamped = c.stamped || e.stamp.Kind != stamp.None
 	s.stanzas++
+	s.hasCall = s.hasCall || e.node != nil && e.node.Tag == "call"
 	s.pushRecord(e)
+	s.finder.resting = !f.found
 	return true
 }
 
@@ -170,6 +194,13 @@ func (s *source) gap(r record, reason string) {
 			e.dir = dir
 			s.pushRecord(e)
 		}
+	}
+}
+
+// dateByServer takes the server's time for a stanza that has no other, where the events around it have theirs.
+func (e *entry) dateByServer() {
+	if e.stamp.Kind == stamp.None && !isOffline(e.node) {
+		e.stamp = stamp.Epoch([]byte(e.node.Attr("t")))
 	}
 }
 

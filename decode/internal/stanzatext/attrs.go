@@ -25,7 +25,7 @@ func (p *parser) openingTag(node *event.Node, root bool) (empty bool, err error)
 		if empty = p.has("/>"); empty || p.has(">") {
 			break
 		}
-		if p.dialect.Typed && p.remark(node) {
+		if p.remark(node) {
 			continue
 		}
 		var attr span
@@ -67,14 +67,14 @@ func (p *parser) openingTag(node *event.Node, root bool) (empty bool, err error)
 	return empty, err
 }
 
-// remark passes over an ellipsis, or a remark from a semicolon to the end of the line.
+// remark passes over an ellipsis, or a typed remark from a semicolon to the end of the line.
 func (p *parser) remark(node *event.Node) bool {
-	if n := ellipsisLength(p.rest()); n > 0 {
+	if n := ellipsisLength(p.rest()); n > 0 && (p.dialect.Typed || hasPrefix(p.rest()[n:], ">") || hasPrefix(p.rest()[n:], "/>")) {
 		p.pos += n
 		node.Cut = true
 		return true
 	}
-	if !p.has(";") {
+	if !p.dialect.Typed || !p.has(";") {
 		return false
 	}
 	line, _, _ := bytes.Cut(p.rest(), []byte("\n"))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
+	"regexp"
 	"slices"
 	"strconv"
 
@@ -81,9 +82,26 @@ func (p *parser) typedText(node *event.Node) {
 	}
 }
 
+// omission passes over an ellipsis that someone has put in place of printed elements.
+func (p *parser) omission() bool {
+	length := ellipsisLength(p.rest())
+	if after := p.rest()[length:]; length == 0 || !hasPrefix(after[spaceLength(after):], "<") {
+		return false
+	}
+	p.pos, p.sawOmission = p.pos+length, true
+	return true
+}
+
+var saysOmitted = regexp.MustCompile(`(?i)\.\.\.|…|omit|snip|trunc|elid|redact|\b(etc|rest|more)\b`)
+
 // sizeComment reads a comment. As an element's only content, it stands for bytes that are not shown.
+// Elsewhere it may say that children are left out.
 func (p *parser) sizeComment(node *event.Node) error {
 	inside, err := p.comment()
+	if natureOf(node.Tag) == unknownNature && statedSize(inside) < 0 && saysOmitted.Match(inside) {
+		node.Cut, p.sawOmission = true, true
+		return err
+	}
 	if err != nil || len(node.Children) > 0 || node.Size != 0 {
 		return err
 	}
@@ -117,6 +135,10 @@ func (p *parser) setContent(node *event.Node, text []byte) {
 	}
 	switch {
 	case data != nil:
+	case isMasked(text):
+		node.Data, node.Size = nil, event.SizeUnknown
+		node.Cut = node.Cut || natureOf(node.Tag) == unknownNature
+		return
 	case p.dialect.Escaped:
 		data = []byte(p.unescape(string(text)))
 	default:
@@ -188,6 +210,11 @@ func isPlaceholder(text []byte) bool {
 	isWord := !slices.ContainsFunc(text, func(c byte) bool { return !isLetter(c) && c != '-' && c != ' ' })
 	return isWord && (bytes.Equal(text, bytes.ToUpper(text)) || bytes.Equal(text, bytes.ToLower(text)))
 }
+
+// masks are what people put over content, in a log that is otherwise as the client printed it.
+var masks = regexp.MustCompile(`^[0-9A-Za-z+/= ]*(\.\.\.|…)[0-9A-Za-z+/= ]*$|^[0-9a-f]*(x{4,}|X{4,}|\*{3,})[0-9a-f]*$|^\W?(?i:redacted|omitted|removed|hidden|snip|\.\.\.|…)\W?$`)
+
+func isMasked(text []byte) bool { return !hasPrefix(text, `{"`) && masks.Match(text) }
 
 func hasEllipsis(text []byte) bool {
 	return bytes.Contains(text, []byte("…")) || bytes.Contains(text, []byte("..."))

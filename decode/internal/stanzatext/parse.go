@@ -90,6 +90,8 @@ type parser struct {
 	elements int
 	// salvaging stops at the first element below the root that is not empty.
 	salvaging bool
+	// sawOmission is true once an ellipsis has stood between printed elements.
+	sawOmission bool
 
 	skipQuotes int  // how many plausible ends of the display name to pass over
 	sawName    bool // the root has a display name
@@ -129,7 +131,7 @@ func (p *parser) stanza() (*event.Node, error) {
 	root := &event.Node{}
 	switch err := p.element(root, 1); {
 	case err == nil:
-		root.Cut = root.Cut && !p.dialect.Typed // an ellipsis does not leave it open
+		root.Cut = root.Cut && !p.dialect.Typed && !p.sawOmission // an ellipsis does not leave it open
 	case errors.Is(err, errEnd):
 		p.pos = len(p.text)
 	default:
@@ -189,6 +191,8 @@ func (p *parser) body(node *event.Node, depth int) error {
 			err = p.child(node, depth)
 		case p.dialect.Typed:
 			p.typedText(node)
+		case natureOf(node.Tag) == unknownNature && p.omission():
+			node.Cut = true
 		case len(node.Children) > 0:
 			return errStrayText
 		default:

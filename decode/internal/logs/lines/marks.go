@@ -54,7 +54,7 @@ func tidy(text []byte, tooLong bool) (_ []byte, escaped bool) {
 		_, text, _ = bytes.Cut(text, []byte(">"))
 	}
 	if len(text) > 0 && text[len(text)-1] == '>' {
-		for _, tag := range [...]string{"</details>", "</pre>", "</code>"} {
+		for _, tag := range [...]string{"</details>", "</pre>", "</code>", "<br>"} {
 			text = bytes.TrimSuffix(text, []byte(tag))
 		}
 	}
@@ -65,6 +65,9 @@ func tidy(text []byte, tooLong bool) (_ []byte, escaped bool) {
 				text, escaped = []byte(html.UnescapeString(string(text))), true
 			}
 		}
+	}
+	if at := bytes.IndexByte(head, '<'); at > 0 && head[at-1] == '\\' {
+		text, escaped = []byte(unescapeMarkdown.Replace(string(text))), true
 	}
 	if isTypeset(head) {
 		text, escaped = []byte(straighten.Replace(string(text))), true
@@ -84,6 +87,8 @@ func isHTMLEscaped(text []byte) bool {
 	}
 	return false
 }
+
+var unescapeMarkdown = strings.NewReplacer(`\<`, "<", `\>`, ">", `\[`, "[", `\]`, "]", `\_`, "_", `\*`, "*")
 
 var straighten = strings.NewReplacer("“", `"`, "”", `"`, "„", `"`, "″", `"`, "‘", "'", "’", "'", "\u00a0", " ", "\u200b", "")
 

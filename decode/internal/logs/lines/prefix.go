@@ -168,6 +168,9 @@ func (p *prefix) learn(sample []Line) {
 			return
 		}
 	}
+	if len(rests) == 0 { // a sentence on its own, which leaves nothing for it to be the prefix of
+		p.columns = p.columns[:0]
+	}
 	if level := slices.IndexFunc(p.columns, func(c column) bool { return c.kind == levelField }); level >= 0 {
 		p.columns = p.columns[:level]
 		for i := level - 1; i >= max(level-2, 0); i-- {

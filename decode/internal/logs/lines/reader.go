@@ -4,10 +4,11 @@
 //
 //	splitter   encodings and line endings
 //	margin     lines that were cut or wrapped
-//	marks      colour, quote and comment marks, line numbers, HTML escapes
+//	marks      colour, quote and comment marks, line numbers, HTML and Markdown escapes
 //	table      CSV and logfmt, whose rows become JSON objects
 //	envelope   JSON whose field holds the line
 //	prefix     whatever all lines begin with
+//	runOn      records with no line break between them
 //	order      newest first, and every line twice
 //
 // Most stages learn what to do from a sample: the first lines of the text, and of each fenced block.
@@ -87,6 +88,7 @@ func NewReader(r io.Reader, pipe Pipe) *Reader {
 		s = &envelope{sampler: sampled(s)}
 		s = &prefix{sampler: sampled(s)}
 	}
+	s = &runOn{sampler: sampled(s)}
 	reader.last = &order{sampler: sampled(s)}
 	return reader
 }

@@ -56,7 +56,7 @@ func (r *splitter) next() (*Line, error) {
 }
 
 func isFence(text []byte) bool {
-	if len(text) < len("```") || text[0] != '`' && text[0] != '~' && text[0] != '>' {
+	if len(text) < len("```") || text[0] != '`' && text[0] != '~' && text[0] != '>' && text[0] != ' ' {
 		return false
 	}
 	text = bytes.TrimLeft(text, "> ")

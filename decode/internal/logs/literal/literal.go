@@ -128,6 +128,12 @@ func (p *parser) group(v *Value, depth int) {
 			p.pos++
 			return
 		}
+		if bytes.HasPrefix(p.rest(), []byte("// ")) {
+			comment, _, _ := bytes.Cut(p.rest(), []byte("\n"))
+			v.Cut = v.Cut || bytes.HasPrefix(comment, []byte("// ..."))
+			p.pos += len(comment)
+			continue
+		}
 		start := p.pos
 		item := &Value{Key: p.key()}
 		p.value(item, depth)
@@ -197,7 +203,7 @@ func (p *parser) bare(inField bool) {
 	for start := p.pos; p.pos < len(p.text); p.pos++ {
 		switch c := p.text[p.pos]; {
 		case c == '(' && p.skipCount():
-		case c == ',', c == '\n', isCloser(c), isOpener(c):
+		case c == ',', c == '\n', isCloser(c), isOpener(c), c == ' ' && bytes.HasPrefix(p.rest(), []byte(" // ")):
 			return
 		case c == ' ' && inField && p.pos > start && startsField(p.rest()):
 			return
