@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/decode"
@@ -104,6 +105,13 @@ func anyAnswered(beats []beat) bool {
 func (p *Path) follow(ev *decode.Event) {
 	if p.pulse == nil {
 		p.pulse = &pulse{start: ev.Time, alone: Media{STUN: map[uint16]int{}}}
+		// The other end may show up when the call is under way, and all that it has counted is then of its first path.
+		if p == p.media.Paths[0] {
+			p.pulse.alone.inferred, p.pulse.records = p.media.inferred, p.undecrypted
+			for dir := range p.media.inferred {
+				p.pulse.alone.inferred[dir].Pauses = slices.Clone(p.media.inferred[dir].Pauses)
+			}
+		}
 	}
 	h, packet := p.pulse, &ev.Packet
 	sealed := ev.Kind == decode.DTLS && packet.DTLS.Step == decode.Sealed

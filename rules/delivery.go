@@ -70,7 +70,7 @@ func stanzaUndelivered(p *pass) {
 	}
 	delivered := map[errand]bool{}
 	for _, s := range p.sent {
-		delivered[errand{s.Name(), s.Peer}] = delivered[errand{s.Name(), s.Peer}] || len(s.Replies) > 0 || p.arrived(s) || p.lossOf(s) != nil
+		delivered[errand{s.Name(), s.Peer}] = delivered[errand{s.Name(), s.Peer}] || len(s.Replies) > 0 || (isAnswer(s) || s.Is("terminate")) && (p.arrived(s) || p.lossOf(s) != nil)
 	}
 	for _, s := range p.sent {
 		if !isAnswer(s) && !s.Is("terminate") || s.Node.Attr("id") == "" || delivered[errand{s.Name(), s.Peer}] || p.crossesEnd(s) {

@@ -441,3 +441,19 @@ func TestTwoCallsOfOneClientAreNoPair(t *testing.T) {
 		}
 	}
 }
+
+// One end's log beside the other's capture must not make the peer's packets this client's mistake.
+func TestThePeersCaptureIsNotThisClients(t *testing.T) {
+	for _, skew := range []time.Duration{0, 500 * time.Millisecond, 2 * time.Minute} {
+		for _, kits := range [][]kit{{logOnly, bare}, {bare, logOnly}} {
+			ends := plainCall()
+			ends.Transport, ends.Skew = synth.PlainUDP, skew
+			calls, _ := pairOf(t, ends, kits...)
+			for _, call := range calls {
+				if call.Diagnosis != nil {
+					t.Errorf("%s, %+v: %s", skew, kits, call.Diagnosis.Summary)
+				}
+			}
+		}
+	}
+}

@@ -23,6 +23,8 @@ type route struct {
 	// acked has the ids that the receiver acked, and unseenKinds the actions of which none arrived though a later stanza did.
 	acked       map[string]bool
 	unseenKinds map[string]bool
+	// cutAction is true when a <call> that the receiver got is cut off before its action, and so could be any.
+	cutAction bool
 }
 
 // followStanzas settles the fate of each stanza that was not seen to arrive.
@@ -52,6 +54,7 @@ func (b *BothEnds) routeFrom(sender int) *route {
 		if id := s.Node.Attr("id"); s.Dir == decode.Sent && s.Node.Tag == "ack" && id != "" {
 			r.acked[id] = true
 		}
+		r.cutAction = r.cutAction || s.Dir == decode.Received && s.Node.Tag == "call" && s.Action == nil
 	}
 	for i := range b.Deliveries {
 		switch d := &b.Deliveries[i]; {
@@ -127,7 +130,7 @@ func (r *route) outlived(s *correlate.Stanza) bool {
 func (r *route) witness(s *correlate.Stanza) (*correlate.View, string) {
 	receiver, to := r.Name(1-r.sender), r.to
 	hidden := s.Is("accept") && to.Outcome == Answered && to.Accept == nil || s.Is("reject") && to.Outcome == Rejected
-	if len(to.Call.Views) == 0 || hidden || s.Node.Tag != "call" || s.Action == nil || s.Is("offer") || to.hasCutAction() {
+	if len(to.Call.Views) == 0 || hidden || s.Node.Tag != "call" || s.Action == nil || s.Is("offer") || r.cutAction {
 		return nil, "not in " + receiver + "'s trace"
 	}
 	at, slack := r.due(s)
@@ -154,13 +157,6 @@ func (r *route) witness(s *correlate.Stanza) (*correlate.View, string) {
 		}
 	}
 	return nil, whyNot
-}
-
-// hasCutAction reports whether a received <call> is cut off before its action, and so could be any.
-func (t *Timeline) hasCutAction() bool {
-	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
-		return s.Dir == decode.Received && s.Node.Tag == "call" && s.Action == nil
-	})
 }
 
 func (r *route) hop(s *correlate.Stanza, view *correlate.View) (hop Hop, doubt string) {

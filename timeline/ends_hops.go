@@ -108,12 +108,18 @@ func relayed(paths []*correlate.Path) []*correlate.Path {
 }
 
 // commonRelays returns those of the sender's paths that go to a relay which the receiver is on, and the receiver's to those.
+// Where one of them has forwarded media, a spare one that still answers proves nothing.
 func (w *way) commonRelays(used []*correlate.Path) (out, in []*correlate.Path) {
-	for _, own := range used {
-		for _, far := range relayed(w.in.Paths) {
-			if sameRelay(w.from.RelayOf(own), w.to.RelayOf(far)) {
-				out, in = append(out, own), append(in, far)
+	for _, forwarded := range []bool{true, false} {
+		for _, own := range used {
+			for _, far := range relayed(w.in.Paths) {
+				if sameRelay(w.from.RelayOf(own), w.to.RelayOf(far)) && (!forwarded || far.RTP[decode.Received].Count >= leastLost) {
+					out, in = append(out, own), append(in, far)
+				}
 			}
+		}
+		if len(in) > 0 {
+			break
 		}
 	}
 	return out, in
