@@ -139,7 +139,12 @@ func aWorkingClient(*pass) string {
 	return "The log of a working client that makes the same call would show what differs: compare the two with `calltrace diff`."
 }
 
-func thePeersLog(*pass) string { return "A log from the peer's side would show what reached it." }
+func thePeersLog(p *pass) string {
+	if p.Both != nil {
+		return "The ladder of both ends shows what reached " + p.Both.Name(1-p.side()) + ". Only its code can show what it made of that."
+	}
+	return "A log from the peer's side would show what reached it."
+}
 
 // chain tells a family in order of time, then the states that it led to, then the end of the call.
 func (p *pass) chain(members []Finding) []string {

@@ -218,6 +218,11 @@ func (p *pass) withOtherEnd(findings []Finding) []Finding {
 	}
 	for i := range findings {
 		switch f := &findings[i]; {
+		case f.Rule == "peer-reports-loss":
+			f.Help = "The streams of both ends say how much arrived. A capture with its DTLS key at each end shows the hop."
+			if lost := p.lossWhere(func(l *timeline.Loss) bool { return l.Sender == p.side() && l.Stanza == nil }); lost != nil {
+				f.Help = p.lossHelp(lost)
+			}
 		case f.first.side != inbound:
 		case f.rule.is&(noSound|loss) != 0:
 			p.traceInbound(f)

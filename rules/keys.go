@@ -222,7 +222,9 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 		}
 	}
 	if stream.Dir == decode.Received {
-		found.help = "The fault is in the peer's sender. Analyze a trace from its side."
+		if found.help = "The fault is in the peer's sender."; p.Both == nil {
+			found.help += " Analyze a trace from its side."
+		}
 	}
 	found.clause = who + " began to send packets that fail authentication"
 	found.brief = who + "'s packets fail authentication"

@@ -265,8 +265,15 @@ func (f fault) contradicts(call rules.Judged) (wrong string) {
 	if both == nil {
 		return ""
 	}
-	if d := call.Diagnosis; d != nil && strings.Contains(d.Further+d.Next, "peer's side") {
-		return "it asks for the other end: " + d.Further + d.Next
+	var advice string
+	if d := call.Diagnosis; d != nil {
+		advice = d.Further + d.Next
+	}
+	for _, finding := range call.Findings {
+		advice += finding.Help
+	}
+	if strings.Contains(advice, "peer's side") || strings.Contains(advice, "its side") {
+		return "it asks for the other end: " + advice
 	}
 	for _, loss := range both.Losses {
 		got, named := faultOf(loss), both.Role(caller) == "caller"
