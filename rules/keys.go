@@ -30,7 +30,7 @@ var keyRules = []Rule{{
 	Allows:   "A stray bad packet, and a logged key that verifies nothing in either direction.",
 	Expected: `Send keys derived from the call key and this device's own "user:device@lid".`,
 	Help:     "Compare your key schedule with the test values in docs/media.md.",
-	needs:    []need{needPackets, needHeaders, needSignalling},
+	needs:    []need{needPackets, needHeaders},
 	role:     failure, is: badTags, explains: []link{{effects: peerGivingUp, fits: always}, {effects: loss | noSound, fits: mediaNeverWorked, likely: true}},
 	check: mediaAuthFailed, checkEnds: keysDiffer,
 }, {
@@ -112,7 +112,14 @@ func failing(checks *correlate.Checks) bool {
 
 func mediaAuthFailed(p *pass) {
 	media := p.call.Media
+	signalled := p.shows(timeline.Signalling)
 	if len(media.Streams) == 0 || p.finding != nil {
+		return
+	}
+	if !signalled {
+		if p.lacks(timeline.SentHeaders) {
+			p.judgeLoggedTags(media, 2) // a client's own verdicts need no stanzas
+		}
 		return
 	}
 	var confirmed, checked [2]bool
@@ -123,7 +130,7 @@ func mediaAuthFailed(p *pass) {
 	keyIsRight := confirmed[decode.Sent] || confirmed[decode.Received]
 	switch {
 	case !p.shows(timeline.SentHeaders):
-		p.judgeLoggedTags(media)
+		p.judgeLoggedTags(media, 0)
 		return
 	case checked == [2]bool{} && !media.HasKey:
 		p.skip(timeline.NoCallKey)
@@ -232,11 +239,11 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 }
 
 // judgeLoggedTags goes by the client's own verdicts, where its log has them.
-func (p *pass) judgeLoggedTags(media *correlate.Media) {
+func (p *pass) judgeLoggedTags(media *correlate.Media, since int) {
 	for _, stream := range media.Streams {
 		if stream.Dir == decode.Received && failing(&stream.Checks) {
 			p.report(problem{
-				severity: Error, fault: Unclear, at: stream.Checks.Bad.First, dir: decode.Received, label: "first packet that failed", side: inbound,
+				severity: Error, fault: Unclear, at: stream.Checks.Bad.First, dir: decode.Received, label: "first packet that failed", side: inbound, since: since,
 				message:  fmt.Sprintf("this client could not authenticate %d of the peer's packets, and dropped them", stream.Checks.Bad.Count),
 				expected: "Receive keys derived from the id of the device that is in the call.",
 				help:     "Derive the receive keys from the `from` of the accept, not from the JID that you dialled.",

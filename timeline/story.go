@@ -18,6 +18,12 @@ func (t *Timeline) Who(s *correlate.Stanza) string {
 		return "this client"
 	case s.Node.Tag == "ack" || s.Node.Tag == "stream:error":
 		return "the server"
+	case s.Node.Implied && s.Peer == (decode.JID{}):
+		// The input does not say who sent it, but only a callee answers.
+		if s.Is("preaccept", "accept", "reject") {
+			return "the callee"
+		}
+		return "the peer"
 	}
 	return t.Name(s.Peer)
 }
