@@ -51,8 +51,8 @@ func (keys *relayKeys) renew(block *decode.Node, s *Stanza) {
 		case !known:
 			keys.grants[name] = grant{token: token, key: key, first: s}
 		case last.first != s && last.renewal != s && s.Original == nil:
-			retired := append(last.retired[max(0, len(last.retired)-maxAlike):], last.token)
-			keys.grants[name] = grant{token, key, retired, last.first, s}
+			retired := last.retired[max(0, len(last.retired)-maxAlike):]
+			keys.grants[name] = grant{token, key, append(retired, last.token), last.first, s}
 		}
 	}
 }

@@ -56,7 +56,7 @@ func key(number int, kind string) string {
 }
 
 // asked is accepted, up to a roster that asks for a key.
-func asked(number int) script { return accepted.updates(3.2, number, "ccr", rekey) }
+func asked() script { return accepted.updates(3.2, 2, "ccr", rekey) }
 
 func groupOffer(accounts int, attrs string) script {
 	var users strings.Builder
@@ -84,7 +84,7 @@ var (
 	accepted = invited.sends(3, callObject, ownAccept)
 	keyed    = accepted.updates(3.2, 2, "ccr", "").receives(3.3, caller, key(2, "msg"))
 	member   = keyed.leaves(20)
-	keySent  = asked(2).sends(3.3, caller, key(2, "msg"))
+	keySent  = asked().sends(3.3, caller, key(2, "msg"))
 
 	// promoted is a 1:1 call that gets its first roster at 5 s.
 	promoted = answered.without("9.000", "9.001").updates(5, 1, "ccr", "").leaves(20)
@@ -121,22 +121,22 @@ var groupCases = []ruleCase{
 	{"heartbeat-missing", "before it was a group call", answered.without("9.000", "9.001").updates(50, 1, "ccr", "").leaves(60), ""},
 	{"heartbeat-missing", "missing from the log", keyed.beats(30).without("30.000").leaves(50), ""},
 
-	{"rekey-missing", "none in 5 s", asked(2).leaves(8.3), "error rekey-missing"},
-	{"rekey-missing", "the call ends first", asked(2).leaves(8.1), ""},
-	{"rekey-missing", "the trace ends first", asked(2).endsAt(8.1), ""},
-	{"rekey-missing", "the members change", asked(2).updates(8.1, 3, "ccc", "").receives(8.2, third, key(3, "msg")).leaves(20), ""},
-	{"rekey-missing", "the same members again", asked(2).updates(5, 3, "cc-", "").leaves(20), "error rekey-missing"},
+	{"rekey-missing", "none in 5 s", asked().leaves(8.3), "error rekey-missing"},
+	{"rekey-missing", "the call ends first", asked().leaves(8.1), ""},
+	{"rekey-missing", "the trace ends first", asked().endsAt(8.1), ""},
+	{"rekey-missing", "the members change", asked().updates(8.1, 3, "ccc", "").receives(8.2, third, key(3, "msg")).leaves(20), ""},
+	{"rekey-missing", "the same members again", asked().updates(5, 3, "cc-", "").leaves(20), "error rekey-missing"},
 	{"rekey-missing", "one of two", accepted.updates(3.2, 2, "ccc", rekey).sends(3.3, caller, key(2, "msg")).leaves(20), "error rekey-missing"},
 	{"rekey-missing", "only the connected", keySent.leaves(20), ""},
 	{"rekey-missing", "a stale roster", keyed.updates(4, 1, "ccr", rekey).leaves(20), ""},
-	{"rekey-missing", "by destination", asked(2).sends(3.3, callObject, `<enc_rekey $IN transaction-id="2">$OPT<destination><to jid="200@lid">$ENC</to></destination></enc_rekey>`).leaves(20), ""},
+	{"rekey-missing", "by destination", asked().sends(3.3, callObject, `<enc_rekey $IN transaction-id="2">$OPT<destination><to jid="200@lid">$ENC</to></destination></enc_rekey>`).leaves(20), ""},
 	{"rekey-missing", "missing from the log", keySent.without("3.300").leaves(20), ""},
 
 	{"rekey-invalid", "no enc", keySent.with(`<enc type="msg" v="2"><!-- 140 bytes --></enc>`, "").leaves(20), "error rekey-invalid"},
 	{"rekey-invalid", "no encopt", keySent.with(`"2">$OPT`, `"2">`).leaves(20), "error rekey-invalid"},
-	{"rekey-invalid", "number 0", asked(2).sends(3.3, caller, key(0, "msg")).leaves(20), "error rekey-invalid"},
-	{"rekey-invalid", "no roster's number", asked(2).sends(3.3, caller, key(9, "msg")).leaves(20), "error rekey-invalid"},
-	{"rekey-invalid", "an earlier roster's", asked(2).sends(3.3, caller, key(1, "msg")).leaves(20), ""},
+	{"rekey-invalid", "number 0", asked().sends(3.3, caller, key(0, "msg")).leaves(20), "error rekey-invalid"},
+	{"rekey-invalid", "no roster's number", asked().sends(3.3, caller, key(9, "msg")).leaves(20), "error rekey-invalid"},
+	{"rekey-invalid", "an earlier roster's", asked().sends(3.3, caller, key(1, "msg")).leaves(20), ""},
 	{"rekey-invalid", "sent again", keySent.sends(5, caller, strings.Replace(key(9, "msg"), "<enc ", `<enc count="1" `, 1)).leaves(20), ""},
 	{"rekey-invalid", "unasked", member.sends(5, caller, key(9, "msg")), ""},
 
@@ -152,9 +152,9 @@ var groupCases = []ruleCase{
 	{"group-key-missing", "a promoted call", promoted, ""},
 	{"group-key-missing", "no join", script("").updates(3.2, 2, "ccr", "").leaves(20), ""},
 
-	{"device-identity-missing", "an unconfirmed key", asked(2).sends(3.3, caller, key(2, "pkmsg")).leaves(20), "error device-identity-missing"},
-	{"device-identity-missing", "a confirmed key", asked(2).sends(3.3, caller, key(2, "pkmsg")).confirms("").leaves(20), "warning device-identity-missing"},
-	{"device-identity-missing", "a key with it", asked(2).sends(3.3, caller, key(2, "pkmsg")).with("</enc_rekey>", "<device-identity/></enc_rekey>").leaves(20), ""},
+	{"device-identity-missing", "an unconfirmed key", asked().sends(3.3, caller, key(2, "pkmsg")).leaves(20), "error device-identity-missing"},
+	{"device-identity-missing", "a confirmed key", asked().sends(3.3, caller, key(2, "pkmsg")).confirms("").leaves(20), "warning device-identity-missing"},
+	{"device-identity-missing", "a key with it", asked().sends(3.3, caller, key(2, "pkmsg")).with("</enc_rekey>", "<device-identity/></enc_rekey>").leaves(20), ""},
 
 	{"device-reject-ended-call", "an invitee", oneDeclines.sends(5.9, callObject, hangsUp), "error device-reject-ended-call"},
 	{"device-reject-ended-call", "an invitee, earlier", oneDeclines.sends(6.1, callObject, hangsUp), ""},

@@ -210,9 +210,9 @@ func TestDiagnosisInTheCall(t *testing.T) {
 			member.plus(`5.000 out <call id="i" to="400@lid"><offer $IN>$AUDIO$NET</offer></call>`, `5.100 in <ack class="call" error="403" id="i"/>`),
 			"stanza-refused", "this client's invitation of peer2",
 		},
-		"a key to the wrong device": {asked(2).sends(3.3, "200:9@lid", key(2, "msg")).leaves(20), "rekey-missing", "sent none to the caller"},
+		"a key to the wrong device": {asked().sends(3.3, "200:9@lid", key(2, "msg")).leaves(20), "rekey-missing", "sent none to the caller"},
 		"the relay block's number": {
-			asked(2).with("</group_update>", `<relay transaction-id="7"/></group_update>`).sends(3.3, caller, key(7, "msg")).leaves(20),
+			asked().with("</group_update>", `<relay transaction-id="7"/></group_update>`).sends(3.3, caller, key(7, "msg")).leaves(20),
 			"rekey-invalid", "numbered 7, like the relay block, in place of the roster's 2",
 		},
 	} {

@@ -186,7 +186,7 @@ func controlMisaddressed(p *pass) {
 			found.message = fmt.Sprintf("this client sent %s to %s, but in a group call it belongs to the call object, which keeps the roster", tag(s), p.Name(s.Peer))
 			found.help = "Address it to CALL-ID@call."
 		// A roster that the trace lacks would make it right.
-		case want == timeline.ToDevice && s.Peer.Server == "call" && p.showsBetween(p.Accept, s.Time, timeline.Actions, decode.Received):
+		case want == timeline.ToDevice && s.Peer.Server == "call" && p.showsActions(p.Accept, s.Time, decode.Received):
 			found.label, found.help = "goes to the call object", "Address it to the peer's device until a roster makes the call a group call."
 			found.message = fmt.Sprintf("this client sent %s to the call object, but in a 1:1 call it belongs to the peer's device", tag(s))
 		default:

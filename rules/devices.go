@@ -126,7 +126,7 @@ func siblingNotDismissed(p *pass) {
 			toAll := end.Elsewhere() != "" && end.Peer.Device == 0 && end.Action.Child("destination") == nil && accept.Peer.Device == 0
 			return !p.Precedes(s, end) && (p.Reaches(end, s.Peer) || toAll || end.Node.Cut)
 		})
-		if !dismissed && p.shows(timeline.Clock) && p.elapsed(accept.Mark, s.Mark) >= together && p.showsBetween(accept, s.Time, timeline.Actions, decode.Sent) {
+		if !dismissed && p.shows(timeline.Clock) && p.elapsed(accept.Mark, s.Mark) >= together && p.showsActions(accept, s.Time, decode.Sent) {
 			p.report(problem{
 				severity: Warning, fault: Client, stanza: s, label: "shows that it still rang", context: because(accept, "took the call"),
 				message: fmt.Sprintf("this client never dismissed %s, which rang on for %s after another device had answered", p.Who(s), timeline.Span(s.Time.Sub(accept.Time))),

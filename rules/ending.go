@@ -182,7 +182,7 @@ func mediaAfterTerminate(p *pass) {
 	}
 	stays := p.OwnSpells(timeline.InCall)
 	for i := 1; i < len(stays); i++ {
-		if rejoin := stays[i].From; p.shows(timeline.SharedClock) && p.showsBetween(stays[i-1].To, rejoin.Time, timeline.Actions) {
+		if rejoin := stays[i].From; p.shows(timeline.SharedClock) && p.showsActions(stays[i-1].To, rejoin.Time) {
 			p.judgeMediaAfter(stays[i-1].To, rejoin)
 		}
 	}

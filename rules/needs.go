@@ -69,21 +69,21 @@ func (p *pass) shows(what timeline.Evidence, dirs ...decode.Direction) bool {
 	return p.canCheck(p.Coverage.Lacks(what, dirs...))
 }
 
-// showsBetween is shows for the time from a stanza on, or from before the call if that is nil.
-func (p *pass) showsBetween(from *correlate.Stanza, to time.Time, what timeline.Evidence, dirs ...decode.Direction) bool {
+// showsActions is shows, of actions, for the time from a stanza on, or from before the call if that is nil.
+func (p *pass) showsActions(from *correlate.Stanza, to time.Time, dirs ...decode.Direction) bool {
 	if !p.Timed() {
-		return p.shows(what, dirs...)
+		return p.shows(timeline.Actions, dirs...)
 	}
 	var start time.Time
 	if from != nil {
 		start = from.Time
 	}
-	return p.canCheck(p.Coverage.LacksBetween(start, to, what, dirs...))
+	return p.canCheck(p.Coverage.LacksBetween(start, to, timeline.Actions, dirs...))
 }
 
 // showsEveryAction reports whether the trace would have any key or heartbeat of a stretch of a group call.
 func (p *pass) showsEveryAction(from *correlate.Stanza, to time.Time) bool {
-	return p.showsBetween(from, to, timeline.Actions) && p.shows(timeline.RareActions)
+	return p.showsActions(from, to) && p.shows(timeline.RareActions)
 }
 
 // lacks asks the Coverage, and lists nothing.

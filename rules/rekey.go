@@ -204,7 +204,7 @@ func rekeyInvalid(p *pass) {
 			found.label = "has no positive `transaction-id`"
 		case masked || asked == nil || asked.Number == 0 || numbers[number] || !oneOf(cmp.Or(keys[0].Attr("count"), "0"), "0"):
 			return
-		case !p.showsBetween(nil, s.Time, timeline.Actions, decode.Received) || !p.shows(timeline.WholeRosters):
+		case !p.showsActions(nil, s.Time, decode.Received) || !p.shows(timeline.WholeRosters):
 			return
 		default:
 			found.label, found.context = fmt.Sprintf("is numbered %d", number), because(asked.Stanza, fmt.Sprintf("asks for key %d", asked.Number))
@@ -260,7 +260,7 @@ func rekeyRetryIgnored(p *pass) {
 		outdated := slices.ContainsFunc(all.next(nil, retry), func(key *correlate.Stanza) bool {
 			return numberOf(key.Action) > numberOf(failed.Action) && p.elapsed(retry.Mark, key.Mark) <= keyPatience
 		})
-		if resent || outdated || p.staysFor(retry.Peer, retry) < keyPatience || !p.showsBetween(retry, retry.Time.Add(keyPatience), timeline.Actions) {
+		if resent || outdated || p.staysFor(retry.Peer, retry) < keyPatience || !p.showsActions(retry, retry.Time.Add(keyPatience)) {
 			continue
 		}
 		p.report(problem{

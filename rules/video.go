@@ -146,7 +146,7 @@ func videoBeforeAccept(p *pass) {
 	}
 	for _, s := range p.sent {
 		early := p.Accept == nil && p.Outcome != timeline.Answered || p.Accept != nil && p.Precedes(s, p.Accept)
-		if !s.Is("video") || p.InGroup(s) || !early || !p.showsBetween(p.Offer, s.Time, timeline.Actions, answerer) {
+		if !s.Is("video") || p.InGroup(s) || !early || !p.showsActions(p.Offer, s.Time, answerer) {
 			continue
 		}
 		found := problem{
@@ -253,7 +253,7 @@ func (p *pass) upgradeFailure(upgrade timeline.Upgrade) string {
 
 // showsAnswerTo reports whether the trace has every <video> from a request up to a time.
 func (p *pass) showsAnswerTo(request *correlate.Stanza, until time.Time) bool {
-	return p.showsBetween(request, until, timeline.Actions) && p.showsVideoStates()
+	return p.showsActions(request, until) && p.showsVideoStates()
 }
 
 func (p *pass) showsVideoStates() bool {
@@ -286,7 +286,7 @@ func videoAcceptUnrequested(p *pass) {
 		default:
 			continue
 		}
-		if p.showsBetween(p.Offer, s.Time, timeline.Actions, decode.Received) && p.showsVideoStates() {
+		if p.showsActions(p.Offer, s.Time, decode.Received) && p.showsVideoStates() {
 			p.report(found)
 		}
 	}

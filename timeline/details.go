@@ -55,7 +55,7 @@ func (n *narrator) describe(s *correlate.Stanza) string {
 			facts = []string{"no change"}
 		}
 		if number != 0 {
-			facts[0] = fmt.Sprintf("#%d %s", number, facts[0])
+			facts[0] = fmt.Sprintf("#%d: %s", number, facts[0])
 		}
 	}
 	return strings.Join(facts, ", ")
@@ -82,7 +82,7 @@ func (n *narrator) ack(s *correlate.Stanza) (facts []string) {
 	}
 	switch link := s.Node.Attr("type") == "link_join" || s.Request != nil && s.Request.Is("link_join"); {
 	case link && s.Roster() != nil:
-		facts = append(facts, "in")
+		facts = append(facts, "let in")
 	case link && s.Node.Child("waiting_room").Attr("enabled") == "1" && !s.Node.Cut:
 		facts = append(facts, "waiting room")
 	}

@@ -51,8 +51,8 @@ func (s script) asksToJoin(seconds float64, answer string) script {
 		stanza(seconds+0.1, in, fmt.Sprintf(`<ack class="call" id="%g" type="link_join">%s</ack>`, seconds, answer))
 }
 
-func room(number int, users string) string {
-	return fmt.Sprintf(`<waiting_room_update><waiting_room transaction-id="%d">%s</waiting_room></waiting_room_update>`, number, users)
+func room(users string) string {
+	return `<waiting_room_update><waiting_room transaction-id="1">` + users + `</waiting_room></waiting_room_update>`
 }
 
 const (
@@ -143,8 +143,8 @@ func TestMembers(t *testing.T) {
 		{"frozen at the leave", talking.leaves(9).roster(10, "--c"), "peer1 joined 1/1.5/3/, peer2 no_answer 1/1.5//"},
 		{"caught up at the rejoin", back, "caller joined //1/, peer1 joined //201.2/"},
 		{"promoted", grown, "callee joined 1//3/, peer1 joined 5/6/8/"},
-		{"waiting", hosting.receives(3, callObject, room(1, knocks)), "peer1 waiting ///"},
-		{"denied", hosting.receives(3, callObject, room(1, knocks)).sends(4, callObject, `<waiting_room_deny><user jid="300@lid"/></waiting_room_deny>`), "peer1 denied ///"},
+		{"waiting", hosting.receives(3, callObject, room(knocks)), "peer1 waiting ///"},
+		{"denied", hosting.receives(3, callObject, room(knocks)).sends(4, callObject, `<waiting_room_deny><user jid="300@lid"/></waiting_room_deny>`), "peer1 denied ///"},
 		{"came after this client's part", hosting.leaves(3).roster(4, "- c"), ""},
 	}.check(t, func(built *timeline.Timeline) string {
 		var rows []string
@@ -215,26 +215,26 @@ func TestRowsOfAGroupCall(t *testing.T) {
 		{"an invitation", grown, "invites peer1, audio"},
 		{"another", talking.sends(5, third, `<offer>`+info(0, "cc ", "")+`</offer>`), "rings peer2 again, audio"},
 		{"a received one", incoming.receives(5, peer, `<offer>`+info(1, "occ", "")+`</offer>`), "invitation, 2 connected, audio"},
-		{"a join and a leave", inside.roster(5, "c-c"), "#50 caller left, peer1 joined"},
-		{"two alike", calling.roster(5, "ccc"), "#50 peer1 and peer2 joined"},
-		{"this client", inside.roster(5, "-c-"), "#50 this client left"},
-		{"no change", inside.roster(5, "cc-"), "#50 no change"},
-		{"stale", inside.receives(5, callObject, update(2, "ccc", "")), "#2 stale"},
+		{"a join and a leave", inside.roster(5, "c-c"), "#50: caller left, peer1 joined"},
+		{"two alike", calling.roster(5, "ccc"), "#50: peer1 and peer2 joined"},
+		{"this client", inside.roster(5, "-c-"), "#50: this client left"},
+		{"no change", inside.roster(5, "cc-"), "#50: no change"},
+		{"stale", inside.receives(5, callObject, update(2, "ccc", "")), "#2: stale"},
 		{
 			"video", inside.receives(5, callObject, `<group_update>`+info(50, "cc-", `media="video" rekey="1"`)+`<av_upgrade av-upgrader="200@lid"/></group_update>`),
-			"#50 now video, by caller, asks this client for a key",
+			"#50: now video, by caller, asks this client for a key",
 		},
-		{"new tokens", relayed.receives(5, callObject, withRelays(update(50, "cc-", ""), relays(2, "aaa"))), "#50 new relay tokens"},
-		{"new relays", relayed.receives(5, callObject, withRelays(update(50, "cc-", ""), relays(2, "bbb"))), "#50 new relays: +bbb −aaa"},
+		{"new tokens", relayed.receives(5, callObject, withRelays(update(50, "cc-", ""), relays(2, "aaa"))), "#50: new relay tokens"},
+		{"new relays", relayed.receives(5, callObject, withRelays(update(50, "cc-", ""), relays(2, "bbb"))), "#50: new relays: +bbb −aaa"},
 		{"a key", inside.sends(5, peer, `<enc_rekey transaction-id="32"><enc type="pkmsg" count="1"/></enc_rekey>`), "key #32, new session, resent"},
 		{"a retry", inside.stanza(5, in, `<receipt from="200@lid" type="enc_rekey_retry"><enc_rekey/></receipt>`), "cannot decrypt, asks again"},
 		{"a leave", inside.leaves(5), "leaves"},
 		{"the end", inside.endsForAll(5), "call ended for all"},
 		{"a link", incoming.asksToJoin(5, mustWait), "video link"},
 		{"its ack", incoming.asksToJoin(4.9, mustWait), "waiting room"},
-		{"someone waits", hosting.receives(5, callObject, room(1, knocks)), "room: peer1 waits"},
-		{"nobody waits", hosting.receives(5, callObject, room(1, "")), "room: nobody waits"},
-		{"admitted", hosting.receives(3, callObject, room(1, knocks)).sends(5, callObject, `<waiting_room_admit>`+knocks+`</waiting_room_admit>`), "room: admits peer1"},
+		{"someone waits", hosting.receives(5, callObject, room(knocks)), "room: peer1 waits"},
+		{"nobody waits", hosting.receives(5, callObject, room("")), "room: nobody waits"},
+		{"admitted", hosting.receives(3, callObject, room(knocks)).sends(5, callObject, `<waiting_room_admit>`+knocks+`</waiting_room_admit>`), "room: admits peer1"},
 		{"a hand", inside.sends(5, callObject, `<user_action action="raise_hand"><raise_hand raise-hand-state="0"/></user_action>`), "hand lowered"},
 		{"a detour", inside.sends(5, callObject, `<mute_v2 request-state="1"><destination><to jid="200@lid"/></destination></mute_v2>`), "asks to mute, to caller"},
 		{"known by name", inside.receives(5, callObject, `<peer_state/>`), ""},

@@ -95,7 +95,7 @@ func (t *Timeline) tellGuests(start *correlate.Stanza) string {
 		case m.Standing == Declined:
 			rest.add(m.Name, "declined")
 		case m.Standing == Denied:
-			rest.add(m.Name, "turned away")
+			rest.add(m.Name, "got turned away")
 		case m.Standing == NoAnswer && t.Outcome == Answered && t.End != nil && t.Coverage.Lacks(WholeRosters) == "":
 			rest.add(m.Name, "did not answer")
 		}
@@ -108,7 +108,7 @@ func (t *Timeline) tellGuests(start *correlate.Stanza) string {
 	case len(joined) > few || len(joined) > 1 && t.since(start, joined[0].Joined) == "":
 		parts = []string{fmt.Sprint(len(joined), " joined")}
 		if after := t.since(start, joined[0].Joined); after != "" {
-			parts[0] += ", the first" + after
+			parts[0] += " (the first" + after + ")"
 		}
 	case len(joined) > 0:
 		parts = []string{joined[0].Name + " joined" + t.since(start, joined[0].Joined)}

@@ -135,7 +135,11 @@ func (e callEvent) action(tag, creator string) *event.Node {
 	addAttr(action, "call-id", e.callID)
 	addAttr(action, "call-creator", jidOf(creator))
 	addAttr(action, "reason", reason)
-	addAttr(action, "group-jid", e.meta.Get("groupjid").String())
+	if group := e.meta.Get("groupjid").String(); strings.Contains(group, "@") {
+		addAttr(action, "group-jid", group)
+	} else if action.Tag == "offer" && e.meta.Get("isgroup").String() == "true" {
+		addAttr(action, "type", "group")
+	}
 	addAttr(action, "media", e.fields.Get("media").String())
 	if tag == "offer" && e.fields.Get("isvideo").String() == "true" {
 		action.Children = []*event.Node{{Tag: "video", Cut: true, Implied: true}}
