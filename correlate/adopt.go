@@ -61,8 +61,15 @@ func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 	justBegun := s.Time.Sub(orphan.start).Abs() <= slack && len(decode.RelayBlocks(s.Node)) > 0 && (offered || !c.knowsRelayAddresses())
 	underWay := c.offer == nil && !s.Offline() && s.Time.Sub(orphan.last) <= slack && orphan.start.Before(s.Time) && (c.end == nil || c.end == s)
 	peers := slices.ContainsFunc(m.Announced, c.swaps)
-	if (justBegun || underWay) && !peers {
+	if (justBegun || underWay) && !peers && !c.disownsAll(m) {
 		return ByTime
 	}
 	return Unjoined
+}
+
+// disownsAll is disowns for packets that came before the call: both their token and their SSRCs are another's.
+func (c *Call) disownsAll(m *Media) bool {
+	ours := func(s *Stream) bool { _, slot := c.deriveOwner(s.Dir, s.SSRC); return slot >= 0 }
+	return c.Self.IsLID() && len(c.relayKeys.tokens) > 0 && len(m.Announced) > 0 && !slices.ContainsFunc(m.Announced, ours) &&
+		!slices.ContainsFunc(m.Paths, func(path *Path) bool { return len(path.token) == 0 })
 }

@@ -61,6 +61,8 @@ func TestWhichCallAFlowJoins(t *testing.T) {
 		{"just within them", callA + "1 b>1 out hello; 120.9 a>3 out allocate ssrc=A/self", "A b>1 by time, a>3 by ssrc"},
 		{"by socket", twoCalls + "3 a>1 out allocate token=A1; 4 a>p out binding", "A a>1 by token, a>p by socket | B"},
 
+		{"another's token and SSRC, just before the relays are offered", login + "0.5 a>1 out allocate token=x ssrc=5; 1 in offer relays=12", "- a>1 | A"},
+		{"another's token alone, then", login + "0.5 a>1 out allocate token=x; 1 in offer relays=12", "A a>1 by time"},
 		{"by time, the latest call", twoCalls + "3 a>1 out hello", "A | B a>1 by time"},
 		{"the one that was offered the relay", callA + "2 in offer call=B relays=3; 3 a>1 out hello", "A a>1 by time | B"},
 		{"the one that does not use it yet", twoCalls + "3 a>1 out hello; 4 b>1 out hello", "A b>1 by time | B a>1 by time"},

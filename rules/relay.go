@@ -92,7 +92,11 @@ func relayNoResponse(p *pass) {
 			deaf && p.Outcome == timeline.Answered && watched >= waited && (p.End == nil || p.End.Time.Sub(attempts.First.Time) >= waited)
 	}
 	if !persisted {
-		p.skip("the trace ends too soon after the first packet to a relay")
+		reason := "the trace ends too soon after the first packet to a relay"
+		if len(tries) > 0 && p.call.CaptureEnd.Sub(tries[0].First.Time) >= waited {
+			reason = "this client did not try its relay again, and the capture may lack one reply"
+		}
+		p.skip(reason)
 		return
 	}
 	first := paths[0]
@@ -163,7 +167,11 @@ func relayRefused(p *pass) {
 		}
 		if slices.ContainsFunc(paths, func(other *correlate.Path) bool { return p.carriesOn(other, path) }) {
 			found.severity = Warning
-			found.message += "; the call went on all the same"
+			if p.call.Media.RTP[decode.Received].Count > 0 {
+				found.message += "; the call went on all the same"
+			} else {
+				found.message += "; another Allocate was granted"
+			}
 		}
 		p.report(found)
 	}
