@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -84,6 +85,8 @@ func NewDiff(w io.Writer, oldPath, newPath string, opts DiffOptions) (*Diff, err
 // It is an error if the sides have nothing to compare, since that would make any build look the
 // same, or if only one was judged strictly.
 func (d *Diff) Finish() (verdict string, err error) {
+	defer d.Old.shelf.spool.discard()
+	defer d.New.shelf.spool.discard()
 	saved := slices.Concat(d.Old.saved, d.New.saved)
 	refresh(d.Old.saved, d.New.traced)
 	refresh(d.New.saved, d.Old.traced)
@@ -99,6 +102,9 @@ func (d *Diff) Finish() (verdict string, err error) {
 	diff := d.describe(comparison)
 	if d.opts.Redact {
 		d.redact(diff)
+	}
+	if err := cmp.Or(d.Old.shelf.err, d.New.shelf.err); err != nil {
+		return "", err
 	}
 	if !comparison.Compared() {
 		return "", nothingCompared(diff)
@@ -129,7 +135,7 @@ func nothingCompared(diff *model.Diff) error {
 func (d *Diff) checkStrictness() error {
 	savedBy := func(strictly bool) (path string) {
 		for _, side := range []*Side{&d.Old, &d.New} {
-			if slices.ContainsFunc(side.saved, func(r *model.Report) bool { return r.Strict != nil && *r.Strict == strictly }) {
+			if slices.ContainsFunc(side.saved, func(r *sideReport) bool { return r.Strict != nil && *r.Strict == strictly }) {
 				return side.path
 			}
 		}
@@ -148,7 +154,7 @@ func (d *Diff) checkStrictness() error {
 func (d *Diff) unchecked(olds, news []int) (phrases []string) {
 	for side, indexes := range map[*Side][]int{&d.Old: olds, &d.New: news} {
 		for _, i := range indexes {
-			phrases = append(phrases, side.notCompared[side.calls[i]]...)
+			phrases = append(phrases, side.calls[i].notCompared...)
 		}
 	}
 	slices.Sort(phrases)
@@ -176,7 +182,7 @@ func (d *Diff) describe(result timeline.Comparison) *model.Diff {
 	}
 	for _, p := range result.Pairs {
 		pair := &model.Pair{
-			Verdict: p.Verdict, OldRuns: d.Old.runs(p.Old), NewRuns: d.New.runs(p.New), Old: d.Old.calls[p.Old[0]], New: d.New.calls[p.New[0]],
+			Verdict: p.Verdict, OldRuns: d.Old.runs(p.Old), NewRuns: d.New.runs(p.New), Old: d.Old.shown(p.Old[0]), New: d.New.shown(p.New[0]),
 			Changes: changesOf(p.Changes), Standing: changesOf(p.Standing), NotCompared: model.NotNil(append(p.NotCompared, d.unchecked(p.Old, p.New)...)),
 			Measures: []model.Measure{}, Rows: []model.DiffRow{},
 		}
@@ -199,7 +205,7 @@ func (d *Diff) describe(result timeline.Comparison) *model.Diff {
 		if u.Side == "new" {
 			side = &d.New
 		}
-		call := side.calls[u.Runs[0]]
+		call := side.shown(u.Runs[0])
 		diff.Unpaired = append(diff.Unpaired, model.Unpaired{Side: u.Side, Title: titleOf(call), Verdict: u.Verdict, Text: u.Text, Runs: side.runs(u.Runs), Call: call})
 	}
 	diff.Summary = diff.Summarize()

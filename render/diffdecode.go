@@ -13,10 +13,10 @@ import (
 
 // The limits of a saved report. A part is one call or any other field. A usual call takes 25 kB and weighs 3,000.
 const (
-	maxSavedReport = 256 << 20
+	maxSavedReport = 1 << 30
 	maxSavedPart   = 32 << 20
-	maxSavedCalls  = 10_000
-	maxSavedWeight = 24 << 20
+	maxSavedCalls  = 20_000
+	maxSavedWeight = 72 << 20
 	maxPartValues  = 1 << 18
 	// objectWeight is how many plain values take the memory of one object.
 	objectWeight = 16
@@ -25,7 +25,7 @@ const (
 // A savedReader decodes a report part by part. It weighs each first, since a few bytes of JSON
 // can stand for hundreds in memory.
 type savedReader struct {
-	report  model.Report
+	report  sideReport
 	decoder *json.Decoder
 	part    *io.LimitedReader
 	weight  int
@@ -33,9 +33,9 @@ type savedReader struct {
 
 var errSavedTooLarge = errors.New("the report is too large to compare; save fewer calls in each")
 
-func newSavedReader(r io.Reader) *savedReader {
+func newSavedReader(r io.Reader, shelf *shelf) *savedReader {
 	part := &io.LimitedReader{R: r, N: maxSavedPart}
-	return &savedReader{decoder: json.NewDecoder(part), part: part}
+	return &savedReader{report: sideReport{Report: &model.Report{}, shelf: shelf}, decoder: json.NewDecoder(part), part: part}
 }
 
 func (s *savedReader) read() error {
@@ -102,7 +102,7 @@ func (s *savedReader) calls() error {
 	}
 	s.report.Calls = []*model.Call{}
 	for s.decoder.More() {
-		if len(s.report.Calls) == maxSavedCalls {
+		if len(s.report.calls) == maxSavedCalls {
 			return errSavedTooLarge
 		}
 		var call *model.Call
@@ -110,9 +110,9 @@ func (s *savedReader) calls() error {
 			return err
 		}
 		if flaw := flawOf(call); flaw != "" {
-			return fmt.Errorf("the report is damaged: call %d %s", len(s.report.Calls)+1, flaw)
+			return fmt.Errorf("the report is damaged: call %d %s", len(s.report.calls)+1, flaw)
 		}
-		s.report.Calls = append(s.report.Calls, call)
+		s.report.calls = append(s.report.calls, s.report.shelf.put(call))
 	}
 	_, err := s.token()
 	return err

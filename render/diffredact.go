@@ -23,8 +23,10 @@ type diffRedactor struct{ *redact.Redactor }
 func (d *Diff) redactor() *redact.Redactor {
 	if d.masks == nil {
 		d.masks = redact.New()
-		for _, call := range slices.Concat(d.Old.calls, d.New.calls) {
-			d.masks.Call(call)
+		for _, side := range []*Side{&d.Old, &d.New} {
+			for _, call := range side.calls {
+				d.masks.Call(side.shelf.get(call.shelved))
+			}
 		}
 	}
 	return d.masks

@@ -29,7 +29,7 @@ var errOverview = errors.New("not the report on one trace")
 // gzipped or not, in UTF-8 or UTF-16. If r holds something else, it reports false, having read the start of it.
 // Rows and the report of a Fleet count as reports without a call.
 func (s *Side) AddSaved(r io.Reader) (isReport bool, err error) {
-	report, err := readSaved(r)
+	report, err := readSaved(r, &s.shelf)
 	if errors.Is(err, errOverview) {
 		s.overview = true
 		return true, nil
@@ -43,7 +43,7 @@ func (s *Side) AddSaved(r io.Reader) (isReport bool, err error) {
 }
 
 // readSaved returns nil and no error for what is no report at all.
-func readSaved(r io.Reader) (*model.Report, error) {
+func readSaved(r io.Reader, shelf *shelf) (*sideReport, error) {
 	text := savedText(r)
 	head, _ := text.Peek(savedHead)
 	var csvHeader bytes.Buffer
@@ -55,7 +55,7 @@ func readSaved(r io.Reader) (*model.Report, error) {
 	}
 	looksSaved := decode.IsReport(head) || callsOfReport.Match(head)
 
-	saved := newSavedReader(text)
+	saved := newSavedReader(text, shelf)
 	switch err := saved.read(); {
 	case errors.Is(err, errOverview):
 		return nil, err
@@ -64,7 +64,7 @@ func readSaved(r io.Reader) (*model.Report, error) {
 	case err != nil:
 		return nil, err
 	}
-	return &saved.report, nil
+	return &saved.report, shelf.err
 }
 
 // savedText undoes gzip and UTF-16. What cannot be read comes again as an error of the reader.

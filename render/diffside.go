@@ -16,24 +16,31 @@ import (
 
 // A Side gathers what one build did, from any number of traces and saved reports.
 type Side struct {
-	path string
+	path  string
+	shelf shelf
 	// open holds the calls of the trace that is being added, by their order, and outside its other findings.
-	open    map[int]*model.Call
+	open    map[int]shelved
 	outside []model.Finding
 	// traced and saved hold the analysis of each trace and each saved report, until the side is settled.
-	traced, saved []*model.Report
+	traced, saved []*sideReport
 	// overview says that a report with too little of each call was added.
 	overview bool
 	inputs   []model.Input
 	notes    []string
 	damage   []decode.Note
 
-	calls []*model.Call
-	stray []model.Finding
-	// editions has the edition of the rules that judged each call.
-	editions map[*model.Call]int
-	// notCompared words, for each call, the findings that were left out because a saved report could not have them.
-	notCompared map[*model.Call][]string
+	common commonRules
+	calls  []sideCall
+	stray  []model.Finding
+}
+
+// A sideCall is one of the calls that are compared.
+type sideCall struct {
+	shelved
+	// edition is that of the rules which judged it.
+	edition int
+	// notCompared words the findings that were left out because a saved report could not have them.
+	notCompared []string
 }
 
 // Add takes one judged call of a trace.
@@ -43,17 +50,17 @@ func (s *Side) Add(t *timeline.Timeline, verdict rules.Verdict) error {
 		return nil
 	}
 	if s.open == nil {
-		s.open = map[int]*model.Call{}
+		s.open = map[int]shelved{}
 	}
-	s.open[t.Call.Order] = model.Build(t, verdict, model.Full)
-	return nil
+	s.open[t.Call.Order] = s.shelf.put(model.Build(t, verdict, model.Full))
+	return s.shelf.err
 }
 
 // EndTrace follows the last call of each trace.
 func (s *Side) EndTrace(inputs []decode.Input, notes []decode.Note) {
-	report := &model.Report{Inputs: model.Inputs(inputs, notes), Findings: s.outside, Edition: rules.Edition}
+	report := &sideReport{Report: &model.Report{Inputs: model.Inputs(inputs, notes), Findings: s.outside, Edition: rules.Edition}, shelf: &s.shelf}
 	for _, order := range slices.Sorted(maps.Keys(s.open)) {
-		report.Calls = append(report.Calls, s.open[order])
+		report.calls = append(report.calls, s.open[order])
 	}
 	s.open, s.outside, s.traced, s.inputs = nil, nil, append(s.traced, report), append(s.inputs, report.Inputs...)
 	for _, note := range notes {
@@ -64,32 +71,45 @@ func (s *Side) EndTrace(inputs []decode.Input, notes []decode.Note) {
 	}
 }
 
-// settle gathers the calls, but for saved ones whose trace is there too, and drops the findings
-// that are not to be compared.
+// settle gathers the calls, but for saved ones whose trace is there too.
 func (s *Side) settle(common commonRules) {
-	s.editions, s.notCompared = map[*model.Call]int{}, map[*model.Call][]string{}
+	s.common = common
 	traced := map[string]bool{}
 	for i, report := range slices.Concat(s.traced, s.saved) {
 		kept, _ := common.filter(report.Findings)
 		s.stray = append(s.stray, kept...)
-		for _, call := range report.Calls {
-			identity := call.Direction + " " + cmp.Or(call.ID, call.Start.String())
-			if isSaved := i >= len(s.traced); isSaved && traced[identity] {
-				continue
-			} else if !isSaved {
-				traced[identity] = true
+		isSaved := i >= len(s.traced)
+		for _, call := range report.calls {
+			if !isSaved || !traced[call.identity] {
+				s.calls = append(s.calls, sideCall{shelved: call, edition: report.Edition})
 			}
-			s.calls, s.editions[call] = append(s.calls, call), report.Edition
-			call.Findings, s.notCompared[call] = common.filter(call.Findings)
-			dropped := func(rule string) bool { return call.Finding(rule) == nil }
-			if call.Diagnosis != nil && dropped(call.Diagnosis.Rule) {
-				call.Diagnosis = nil
-			}
-			for i := range call.Events {
-				call.Events[i].Findings = slices.DeleteFunc(call.Events[i].Findings, dropped)
-			}
+			traced[call.identity] = traced[call.identity] || !isSaved
 		}
+		report.calls = nil
 	}
+}
+
+// call returns a call without the findings that are not to be compared.
+func (s *Side) call(index int) *model.Call {
+	call := s.shelf.get(s.calls[index].shelved)
+	var notCompared []string
+	if call.Findings, notCompared = s.common.filter(call.Findings); notCompared != nil {
+		s.calls[index].notCompared = notCompared
+	}
+	dropped := func(rule string) bool { return call.Finding(rule) == nil }
+	if call.Diagnosis != nil && dropped(call.Diagnosis.Rule) {
+		call.Diagnosis = nil
+	}
+	for i := range call.Events {
+		call.Events[i].Findings = slices.DeleteFunc(call.Events[i].Findings, dropped)
+	}
+	return call
+}
+
+// shown is call for one that the diff shows, and which therefore stays at hand.
+func (s *Side) shown(index int) *model.Call {
+	s.calls[index].call = s.call(index)
+	return s.calls[index].call
 }
 
 func (s *Side) emptiness() error {
@@ -107,11 +127,8 @@ func (s *Side) describe() model.Side {
 func (s *Side) runs(indexes []int) []model.Run {
 	runs := make([]model.Run, len(indexes))
 	for i, index := range indexes {
-		call := s.calls[index]
-		runs[i] = model.Run{CallID: call.ID, Input: s.path, Outcome: call.Outcome}
-		if len(call.Events) > 0 {
-			runs[i].Input = call.Events[0].At[0].Input
-		}
+		runs[i] = s.calls[index].run
+		runs[i].Input = cmp.Or(runs[i].Input, s.path)
 	}
 	return runs
 }
@@ -123,11 +140,16 @@ func (s *Side) recorded() timeline.Recorded {
 	for _, input := range s.inputs {
 		cut[input.Path] = cut[input.Path] || input.Damaged
 	}
-	for _, call := range s.calls {
-		run := runOf(call)
-		run.Edition = s.editions[call]
-		run.Hides.End = len(call.Events) > 0 && cut[call.Events[len(call.Events)-1].At[0].Input]
-		recorded.Runs = append(recorded.Runs, run)
+	recorded.Stream = func(yield func(timeline.Run) bool) {
+		for i := range s.calls {
+			call := s.call(i)
+			run := runOf(call)
+			run.Edition = s.calls[i].edition
+			run.Hides.End = len(call.Events) > 0 && cut[call.Events[len(call.Events)-1].At[0].Input]
+			if !yield(run) {
+				return
+			}
+		}
 	}
 	return recorded
 }

@@ -2,6 +2,7 @@ package render
 
 import (
 	"encoding/json"
+	"hash/maphash"
 	"regexp"
 	"slices"
 
@@ -13,7 +14,7 @@ import (
 type commonRules struct {
 	// disabled are off by the user's choice now.
 	disabled []string
-	saved    []*model.Report
+	saved    []*sideReport
 }
 
 // filter returns the findings that can be compared, and words those that cannot.
@@ -49,23 +50,27 @@ func (c commonRules) lacks(f *model.Finding) (whyNot string) {
 
 // refresh replaces each report that an earlier calltrace saved from one of the traces with today's
 // analysis of that trace. Whatever differs between the two is calltrace's doing, and no build's.
-func refresh(saved, traced []*model.Report) {
+func refresh(saved, traced []*sideReport) {
 	for _, report := range saved {
-		i := slices.IndexFunc(traced, func(trace *model.Report) bool { return report.Edition < rules.Edition && savedFrom(report, trace) })
+		i := slices.IndexFunc(traced, func(trace *sideReport) bool { return report.Edition < rules.Edition && savedFrom(report, trace) })
 		if i < 0 {
 			continue
 		}
-		// Each side's calls are filtered and redacted in place, so the report needs copies.
-		var fresh model.Report
-		if data, err := json.Marshal(traced[i]); err == nil && json.Unmarshal(data, &fresh) == nil {
-			report.Calls, report.Findings, report.Edition, report.Rules = fresh.Calls, fresh.Findings, rules.Edition, nil
+		trace := traced[i]
+		report.calls, report.Findings, report.Edition, report.Rules = nil, trace.Findings, rules.Edition, nil
+		for _, call := range trace.calls {
+			// Each side's calls are filtered and redacted in place, so the report needs copies.
+			var fresh model.Call
+			if data, err := json.Marshal(trace.shelf.get(call)); err == nil && json.Unmarshal(data, &fresh) == nil {
+				report.calls = append(report.calls, report.shelf.put(&fresh))
+			}
 		}
 	}
 }
 
 // savedFrom reports whether a trace is the one that a report was saved from: its inputs are as
 // long, and it still has every fact that the report took from the wire.
-func savedFrom(report, trace *model.Report) bool {
+func savedFrom(report, trace *sideReport) bool {
 	sameLength := func(a, b model.Input) bool { return a.Kind == b.Kind && a.Frames == b.Frames && a.Lines == b.Lines }
 	for _, input := range report.Inputs {
 		if !slices.ContainsFunc(trace.Inputs, func(other model.Input) bool { return sameLength(input, other) }) {
@@ -92,23 +97,28 @@ type wireFact struct {
 // rekeyFlag was withheld by the first edition.
 var rekeyFlag = regexp.MustCompile(` rekey="[^"]*"`)
 
-func wireFacts(report *model.Report) map[wireFact]bool {
-	facts := map[wireFact]bool{}
-	for _, call := range report.Calls {
+var factSeed = maphash.MakeSeed()
+
+// wireFacts returns a digest of each.
+func wireFacts(report *sideReport) map[uint64]bool {
+	facts := map[uint64]bool{}
+	add := func(fact wireFact) { facts[maphash.Comparable(factSeed, fact)] = true }
+	for _, kept := range report.calls {
+		call := report.shelf.get(kept)
 		for _, e := range call.Events {
 			switch {
 			case e.Kind == "stanza" && !e.CutOff():
-				facts[wireFact{what: rekeyFlag.ReplaceAllString(e.XML, ""), direction: e.Direction, at: e.Time.UnixMilli()}] = true
+				add(wireFact{what: rekeyFlag.ReplaceAllString(e.XML, ""), direction: e.Direction, at: e.Time.UnixMilli()})
 			case e.Kind == "dtls":
-				facts[wireFact{what: e.Kind, at: e.Time.Unix()}] = true
+				add(wireFact{what: e.Kind, at: e.Time.Unix()})
 			}
 		}
 		for _, s := range call.Streams {
-			facts[wireFact{what: "stream", direction: s.Direction, number: s.SSRC, good: s.TagsBad <= s.TagsGood}] = true
+			add(wireFact{what: "stream", direction: s.Direction, number: s.SSRC, good: s.TagsBad <= s.TagsGood})
 		}
 		for _, relay := range call.Relays {
 			if relay.Contacted {
-				facts[wireFact{what: "relay", number: uint32(relay.ErrorCode), good: relay.Integrity != "bad"}] = true
+				add(wireFact{what: "relay", number: uint32(relay.ErrorCode), good: relay.Integrity != "bad"})
 			}
 		}
 	}

@@ -53,6 +53,25 @@ func (s *spool[S]) spill(p *piece[S], data []byte) (err error) {
 	return err
 }
 
+// read returns a piece, by the order in which they were added.
+func (s *spool[S]) read(i int) ([]byte, error) {
+	p := s.pieces[i]
+	if p.data != nil {
+		return p.data, nil
+	}
+	data := make([]byte, p.n)
+	_, err := s.file.ReadAt(data, p.at)
+	return data, err
+}
+
+// discard removes the temporary file.
+func (s *spool[S]) discard() {
+	if s.file != nil {
+		_ = s.file.Close()
+		_ = os.Remove(s.file.Name())
+	}
+}
+
 // summaries puts the calls in the report's order, and lists them. Of a call that was added twice, the later counts.
 func (s *spool[S]) summaries() []S {
 	slices.Reverse(s.pieces)
@@ -68,12 +87,7 @@ func (s *spool[S]) summaries() []S {
 // drain writes each call after whatever before writes for it. Call summaries first.
 // Errors of w are left for its Flush to report.
 func (s *spool[S]) drain(w *bufio.Writer, before func(i int, summary S)) error {
-	if s.file != nil {
-		defer func() {
-			_ = s.file.Close()
-			_ = os.Remove(s.file.Name())
-		}()
-	}
+	defer s.discard()
 	for i, p := range s.pieces {
 		before(i, p.summary)
 		if p.data != nil {

@@ -158,7 +158,7 @@ func (p *pass) chain(members []Finding) []string {
 		switch clause := f.first.clause + " " + p.When(f.first.at); {
 		case f.first.lasting:
 			states = append(states, f.first.clause)
-		case f.first.stanza != nil && f.first.stanza == p.End:
+		case f.first.stanza != nil && f.first.stanza == p.End && !byTime[len(byTime)-1].first.at.Time.After(p.End.Time):
 			ending = []string{clause}
 		default:
 			events, last = append(events, clause), f.first.at.Time

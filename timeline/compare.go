@@ -13,6 +13,8 @@ import (
 //
 //	struct {
 //		Runs []Run
+//		// Stream, if set, yields the runs in place of Runs, so that they need not all be in memory at once.
+//		Stream iter.Seq[Run]
 //		// Findings are those that belong to no call.
 //		Findings []Finding
 //	}

@@ -7,6 +7,7 @@ package compare
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 )
@@ -94,6 +95,8 @@ type Stream struct {
 // A Build is all that one side shows.
 type Build struct {
 	Runs []Run
+	// Stream, if set, yields the runs in place of Runs, so that they need not all be in memory at once.
+	Stream iter.Seq[Run]
 	// Findings are those that belong to no call.
 	Findings []Finding
 }
@@ -195,7 +198,8 @@ type Unpaired struct {
 
 // Builds compares two builds.
 func Builds(before, after Build, limits Thresholds) Result {
-	olds, news := prepare(before.Runs), prepare(after.Runs)
+	common := newCompactor()
+	olds, news := prepare(before, common), prepare(after, common)
 	result := Result{Verdict: same}
 	pools, onlyOld, onlyNew := pairUp(olds, news)
 	for _, p := range pools {
@@ -205,7 +209,7 @@ func Builds(before, after Build, limits Thresholds) Result {
 	for _, runs := range onlyOld {
 		result.Unpaired = append(result.Unpaired, Unpaired{"old", changed, "The new side has no such call.", indexes(runs)})
 	}
-	known := rulesBroken(before)
+	known := rulesBroken(olds)
 	for _, runs := range onlyNew {
 		result.Unpaired = append(result.Unpaired, newcomer(runs, known))
 	}

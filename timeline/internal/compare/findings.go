@@ -253,9 +253,9 @@ func compareOutside(before, after []Finding) []Change {
 }
 
 // rulesBroken lists the rules for which a build has an error or a warning.
-func rulesBroken(b Build) map[string]bool {
+func rulesBroken(runs []*run) map[string]bool {
 	broken := map[string]bool{}
-	for _, r := range b.Runs {
+	for _, r := range runs {
 		for _, f := range r.Findings {
 			broken[f.Rule] = broken[f.Rule] || f.Severity != "note"
 		}

@@ -68,13 +68,17 @@ type run struct {
 	cast         *cast
 }
 
-func prepare(runs []Run) []*run {
-	prepared := make([]*run, len(runs))
-	for i := range runs {
-		r := &run{Run: &runs[i], index: i, counts: map[string]int{}}
+func prepare(build Build, common *compactor) (prepared []*run) {
+	runs := build.Stream
+	if runs == nil {
+		runs = slices.Values(build.Runs)
+	}
+	for plain := range runs {
+		r := &run{Run: &plain, index: len(prepared), counts: map[string]int{}}
 		r.keysAsked = r.keyRequests()
 		r.classify(r.prepareSteps())
-		prepared[i] = r
+		common.compact(r)
+		prepared = append(prepared, r)
 	}
 	return prepared
 }
