@@ -8,6 +8,7 @@ import (
 	"html"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -196,4 +197,23 @@ func FuzzSavedReport(f *testing.F) {
 			t.Errorf("against itself: %s", verdict)
 		}
 	})
+}
+
+func TestCallsThatWaitOnDiskAreComparedAndShown(t *testing.T) {
+	var report model.Report
+	if err := json.Unmarshal(savedBaseline(t), &report); err != nil {
+		t.Fatal(err)
+	}
+	report.Calls = slices.Repeat(report.Calls[:1], 2*atHand)
+	// Padding that is no part of the comparison sends the later calls past the spool's memory.
+	report.Calls[0].Story = strings.Repeat("x", spoolMemory/atHand)
+	before, _ := json.Marshal(report)
+	last := *report.Calls[0]
+	last.Outcome, last.ID = "failed", "FA11ED"
+	report.Calls[len(report.Calls)-1] = &last
+	after, _ := json.Marshal(report)
+	verdict, output, err := diffSaved(Options{Format: "json"}, before, after)
+	if verdict != "regressed" || !strings.Contains(output, `"FA11ED"`) || !strings.Contains(output, "in 1 of 512 runs") || err != nil {
+		t.Errorf("got %q and %v, want a regression in 1 of 512 runs, whose call is named", verdict, err)
+	}
 }

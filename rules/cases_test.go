@@ -119,6 +119,7 @@ var shapeCases = []ruleCase{
 	{"creator-changed", "own JID", answered.with(`<accept $IN>`, `<accept $OUT>`), "error creator-changed"},
 	{"creator-changed", "phone number", placed.with(`<terminate $OUT/>`, `<terminate call-id="CA11" call-creator="15550100:4@s.whatsapp.net"/>`), "error creator-changed, warning address-space-mixed"},
 	{"creator-changed", "device dropped", placed.with(`<terminate $OUT/>`, `<terminate call-id="CA11" call-creator="100@lid"/>`), "warning creator-changed"},
+	{"creator-changed", "a number deleted from a paste", answered.with(`<terminate $IN/>`, `<terminate call-id="CA11" call-creator="@lid"/>`), ""},
 	{"creator-changed", "agent printed", placed.with(`<terminate $OUT/>`, `<terminate call-id="CA11" call-creator="100.1:4@lid"/>`), ""},
 	{"creator-not-caller", "the callee", placed.with("$OUT", "$IN"), "error creator-not-caller"},
 	{"creator-not-caller", "two clients share a logger", placed.plus(`0.500 in <success lid="200:7@lid" t="T"/>`), ""},

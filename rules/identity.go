@@ -88,7 +88,8 @@ func creatorChanged(p *pass) {
 	for _, s := range p.actions {
 		got := decode.ParseJID(s.Action.Attr("call-creator"))
 		severity, how := p.misaddressed(got, want)
-		if severity == 0 || got == (decode.JID{}) {
+		// The server delivers no creator without a user: whoever pasted the log has deleted the number.
+		if severity == 0 || got == (decode.JID{}) || got.User == "" && s.Dir == decode.Received {
 			continue
 		}
 		// Phones tolerate a mix in what they receive, so only this client's own change of space is an error.

@@ -2,13 +2,13 @@ package compare
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 )
 
 // A compactor has prepared runs share what they have in common. The runs of a large build are nearly
 // all repeats of a few, and differ in little but their times.
 type compactor struct {
+	steps   map[Step]*Step
 	words   map[string]string
 	shapes  map[string]*shape
 	counts  map[string]map[string]int
@@ -16,11 +16,13 @@ type compactor struct {
 }
 
 func newCompactor() *compactor {
-	return &compactor{map[string]string{}, map[string]*shape{}, map[string]map[string]int{}, map[string]map[string]string{}}
+	return &compactor{
+		map[Step]*Step{}, map[string]string{}, map[string]*shape{}, map[string]map[string]int{}, map[string]map[string]string{},
+	}
 }
 
 // share returns the first value that was seen under a key.
-func share[T any](known map[string]T, key string, value T) T {
+func share[K comparable, T any](known map[K]T, key K, value T) T {
 	if first, seen := known[key]; seen {
 		return first
 	}
@@ -38,13 +40,14 @@ func (c *compactor) compact(r *run) {
 	r.cast = &cast{offerer: r.cast.offerer, answerer: r.cast.answerer}
 	r.counts, r.Skipped = share(c.counts, fmt.Sprint(r.counts), r.counts), share(c.skipped, fmt.Sprint(r.Skipped), r.Skipped)
 	shareWords(&r.kind, &r.scenario, &r.fingerprint, &r.Source)
-	r.Steps = slices.Clone(r.Steps)
-	for i, s := range r.steps {
-		s.Step = &r.Steps[i]
-		if s.ID, s.JID = "", ""; s.Name != "reject" {
-			s.XML = ""
+	r.Steps = nil
+	for _, s := range r.steps {
+		plain := *s.Step
+		if plain.ID, plain.JID, plain.At, plain.Request = "", "", 0, nil; s.Name != "reject" {
+			plain.XML = ""
 		}
-		shareWords(&s.key, &s.signature, &s.Kind, &s.Name, &s.Tag, &s.Action, &s.Role)
+		s.Step = share(c.steps, plain, &plain)
+		shareWords(&s.key, &s.signature)
 		if s.shape != nil {
 			s.shape = share(c.shapes, strings.Join(s.shape.lines(nil, ""), "\n"), s.shape)
 		}

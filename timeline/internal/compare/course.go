@@ -83,7 +83,7 @@ func (r *run) attendance() string {
 
 // judgedAnew reports whether the first edition could have given the call another outcome.
 func (r *run) judgedAnew() bool {
-	return r.Group || slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Name == "reject" && strings.Contains(s.XML, `reason="unavailable"`) })
+	return r.Group || slices.ContainsFunc(r.steps, func(s *step) bool { return s.Name == "reject" && strings.Contains(s.XML, `reason="unavailable"`) })
 }
 
 // keyRequests counts the rosters that asked this client for a key. The server picks any member.

@@ -62,7 +62,7 @@ func (p *pool) compareOutcomes(suspect string) []Change {
 
 // captureStopped tells a capture that was stopped early from a client that died, whose connection would close.
 func (r *run) captureStopped() bool {
-	return r.Outcome == "incomplete" && r.Source == "capture" && !slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Kind == "connection" && !s.isGap() })
+	return r.Outcome == "incomplete" && r.Source == "capture" && !slices.ContainsFunc(r.steps, func(s *step) bool { return s.Kind == "connection" && !s.isGap() })
 }
 
 func (r *run) hidesOutcome() bool {

@@ -35,7 +35,9 @@ const (
 
 // A step is a Step that is ready to be compared.
 type step struct {
+	// Step is shared with other runs once this one is compacted, and so At stands here too.
 	*Step
+	At    time.Duration
 	index int
 	// key is shared by steps of one kind, and signature by those that say the same too.
 	key, signature string
@@ -95,7 +97,7 @@ func (r *run) prepareSteps() (media string) {
 	}
 	received := map[string]*step{}
 	for i := range r.Steps {
-		s := &step{Step: &r.Steps[i], index: i}
+		s := &step{Step: &r.Steps[i], At: r.Steps[i].At, index: i}
 		if s.Tag == "ack" && s.Request != nil && *s.Request < i && r.steps[*s.Request].request == nil {
 			s.request = r.steps[*s.Request]
 		}
