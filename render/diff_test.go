@@ -94,8 +94,8 @@ const hostileText = "<img src=x>\"'|`\n```\n# h\x1b[2J;%%{init}%% [a](b) *c* @us
 // hostileReport has hostileText wherever a trace can put text.
 func hostileReport(t *testing.T) *model.Report {
 	t.Helper()
-	report, err := readSaved(bytes.NewReader(savedBaseline(t)))
-	if err != nil {
+	report := &model.Report{}
+	if err := json.Unmarshal(savedBaseline(t), report); err != nil {
 		t.Fatal(err)
 	}
 	call := report.Calls[0]

@@ -98,7 +98,7 @@ func TestWhoSentTheLastAction(t *testing.T) {
 }
 
 func TestTimingsAndPhases(t *testing.T) {
-	const setUp = "offer_to_ack 1ms, offer_to_ring 100ms, "
+	const setUp = "offer_to_ack 1ms, offer_to_preaccept 100ms, offer_to_ring 100ms, "
 	const rang = "; offering 1-1.1, ringing 1.1-3"
 	ended := taken.receives(9, peer, hangUp)
 	table{
@@ -106,10 +106,10 @@ func TestTimingsAndPhases(t *testing.T) {
 		{"with media", ended.capturing(0, 9).talks(3.5, 9), setUp + "offer_to_accept 2s, offer_to_media 2.5s, accept_to_media 500ms, duration 6s" + rang + ", connecting 3-3.5, talking 3.5-9"},
 		{"early media", taken.capturing(0, 9).talks(2, 5), setUp + "offer_to_accept 2s, offer_to_media 1s, accept_to_media 0s" + rang + ", talking 3-5"},
 		{"a capture that starts late", taken.talks(4, 5), setUp + "offer_to_accept 2s" + rang + ", connecting 3-4, talking 4-5"},
-		{"declined", called.sends(3, peer, reject).receives(9, peer, hangUp), "offer_to_ack 1ms, offer_to_ring 100ms" + rang},
-		{"a receipt is no ring", called.stanza(1.05, out, `<receipt id="1" to="200@lid"><offer/></receipt>`), "offer_to_ack 1ms, offer_to_receipt 50ms, offer_to_ring 100ms; offering 1-1.1, ringing 1.1-1.15"},
-		{"one device confirms, and another rings", ringing.receives(2, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_receipt 300ms, offer_to_ring 1s; offering 1-2, ringing 2-2.001"},
-		{"a ring after the end", offered.sends(2, peer, hangUp).receives(3, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_ring 2s; offering 1-2"},
+		{"declined", called.sends(3, peer, reject).receives(9, peer, hangUp), "offer_to_ack 1ms, offer_to_preaccept 100ms, offer_to_ring 100ms" + rang},
+		{"a receipt is no ring", called.stanza(1.05, out, `<receipt id="1" to="200@lid"><offer/></receipt>`), "offer_to_ack 1ms, offer_to_receipt 50ms, offer_to_preaccept 100ms, offer_to_ring 50ms; offering 1-1.1, ringing 1.1-1.15"},
+		{"one device confirms, and another rings", ringing.receives(2, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_receipt 300ms, offer_to_preaccept 1s, offer_to_ring 300ms; offering 1-2, ringing 2-2.001"},
+		{"a ring after the end", offered.sends(2, peer, hangUp).receives(3, peer, `<preaccept/>`), "offer_to_ack 50ms, offer_to_preaccept 2s, offer_to_ring 2s; offering 1-2"},
 		{"packets alone", script{}.packet(relay, out, 1, stun(decode.Allocate)).talks(2, 5), "duration 3s; connecting 1-2, talking 2-5"},
 		{"no clock", ended.blind(decode.NoClock), "; "},
 	}.check(t, func(built *timeline.Timeline) string {

@@ -10,7 +10,8 @@ import (
 
 // A Timing is one measured interval of a call.
 type Timing struct {
-	// Name is one of offer_to_ack, offer_to_receipt, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media and duration.
+	// Name is one of offer_to_ack, offer_to_receipt, offer_to_preaccept, offer_to_ring (the earlier of those two),
+	// offer_to_accept, offer_to_media, accept_to_media and duration.
 	Name  string
 	Value time.Duration
 }
@@ -28,7 +29,8 @@ func (t *Timeline) Timings() []Timing {
 		add("offer_to_ack", offer, timeOf(t.Offer.Reply("ack")))
 		add("offer_to_receipt", offer, timeOf(t.Offer.Reply("receipt")))
 	}
-	add("offer_to_ring", offer, timeOf(t.Ring))
+	add("offer_to_preaccept", offer, timeOf(t.Ring))
+	add("offer_to_ring", offer, timeOf(t.firstResponse()))
 	add("offer_to_accept", offer, accept)
 	media := t.Call.Media
 	// Members accept all through a group call, so without its opening the first accept may be any of them.
@@ -56,6 +58,16 @@ func (t *Timeline) Outlasts() (before, after bool) {
 	}
 	return media.Paths[0].Flow.Late || t.Start.Sub(t.Call.CaptureStart) < captureEdge && !t.onPath(t.opensCall),
 		media.Released.IsZero() && t.Call.CaptureEnd.Sub(t.lastMedia()).Abs() < captureEdge
+}
+
+// firstResponse is the first sign that the offer reached a device: its receipt or its preaccept.
+func (t *Timeline) firstResponse() *correlate.Stanza {
+	if t.Offer != nil {
+		if receipt := t.Offer.Reply("receipt"); receipt != nil && (t.Ring == nil || receipt.Index < t.Ring.Index) {
+			return receipt
+		}
+	}
+	return t.Ring
 }
 
 // A Phase is a stretch of a call.

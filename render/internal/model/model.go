@@ -77,7 +77,8 @@ type Call struct {
 	BlindSpots []BlindSpot `json:"blind_spots"`
 	NotShown   []string    `json:"not_shown"`
 
-	// Timings is keyed by name: offer_to_ack, offer_to_receipt, offer_to_ring, offer_to_accept, offer_to_media, accept_to_media, duration.
+	// Timings is keyed by name: offer_to_ack, offer_to_receipt, offer_to_preaccept, offer_to_ring,
+	// offer_to_accept, offer_to_media, accept_to_media, duration.
 	Timings map[string]Millis `json:"timings_ms"`
 	// DurationAtLeast is true when the call began before the capture or went on after it.
 	DurationAtLeast bool    `json:"duration_at_least,omitempty"`

@@ -143,7 +143,7 @@ func (c *Call) Finding(rule string) *Finding {
 func (c *Call) TimingPhrases() []string {
 	var phrases []string
 	for _, timing := range []struct{ name, words string }{
-		{"offer_to_ack", "ack"}, {"offer_to_receipt", "delivered"}, {"offer_to_ring", "ring"}, {"offer_to_accept", "accept"},
+		{"offer_to_ack", "ack"}, {"offer_to_receipt", "delivered"}, {"offer_to_preaccept", "ring"}, {"offer_to_accept", "accept"},
 		{"offer_to_media", "first media"}, {"duration", "duration"},
 	} {
 		if timing.name == "duration" && c.DurationAtLeast {

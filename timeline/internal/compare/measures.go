@@ -86,12 +86,7 @@ func (r *run) ringTime() (reading, bool) {
 	if r.counts[direction+" offer receipt"] == 0 && r.ringsAtPickUp(direction) {
 		return reading{}, false
 	}
-	// The first sign of the callee counts, as it does in reports of the first edition.
-	ring, rang := timing("offer_to_ring")(r)
-	if receipt, delivered := timing("offer_to_receipt")(r); delivered && (!rang || receipt.value < ring.value) {
-		return receipt, true
-	}
-	return ring, rang
+	return timing("offer_to_ring")(r)
 }
 
 // preacceptTime is taken only where the receipt comes first. Otherwise it is the first response.
