@@ -40,7 +40,7 @@ needs any of that is listed as not checked, with the reason.
 | A cause must fit | A fault explains a symptom only if nothing in between shows that it did no harm. A flaw in the peer's stanza is not this client's fault. |
 | An inference names no culprit | What follows from the sizes of encrypted records alone has the fault "unclear". |
 
-One filter cannot be noticed: one that drops only some of the client's own acks and keeps other traffic. It reads as a client that does not send them.
+A filter cannot be noticed if it drops only some of the client's own acks, or only its receipts or heartbeats, and keeps other traffic. It reads as a client that does not send them.
 `
 
 var elementName = regexp.MustCompile(`<[a-z][^<>]*>`)
