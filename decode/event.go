@@ -37,6 +37,7 @@ const (
 	OneWayTCP     = event.OneWayTCP     // though it has the client's side of a TCP connection
 	MergedPackets = event.MergedPackets // offload merged datagrams that cannot be told apart
 	OnlyCounts    = event.OnlyCounts    // RTP is only counted now and then, so its times are estimates
+	NoLineBreaks  = event.NoLineBreaks  // the log was wrapped, so its lines are not its logger's
 )
 
 // The results of a Check.

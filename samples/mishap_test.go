@@ -184,3 +184,20 @@ func TestMishapsNeverChangeTheCause(t *testing.T) {
 		return fmt.Sprintf("%s (%s): %s", d.Rule, d.Basis, d.Summary)
 	})
 }
+
+// Wrapping spreads each stanza over several lines, as the loggers do whose logs a search would tear apart.
+func TestAWrappedLogMayStillHaveBeenSearched(t *testing.T) {
+	kept := regexp.MustCompile("offer|relaylatency|terminate")
+	var log []byte
+	for line := range bytes.Lines(plainCall().Record(7)[caller].Log) {
+		if kept.Match(line) {
+			for piece := range slices.Chunk(bytes.TrimSpace(line), 71) {
+				log = append(append(log, piece...), '\n')
+			}
+		}
+	}
+	calls, _ := analyzeInputs(t, log)
+	if call := calls[0]; call.Diagnosis != nil || call.Coverage.Lacks(timeline.Actions) == "" {
+		t.Errorf("the log passes for whole: the call is %s, with the cause %q", call.Outcome, call.cause())
+	}
+}

@@ -47,7 +47,7 @@ func (t *Timeline) coverStanzas() {
 		// A decrypted connection needs no witness: its counters would show a missing frame.
 		if view.Logged {
 			t.findContradictions(view, &list)
-			list.addUnwitnessed(view, t.hasLinesASearchDrops())
+			list.addUnwitnessed(view, t.hasLinesASearchDrops(view))
 			t.findSearchByName(view, &list)
 		}
 		for _, gap := range view.Gaps {
@@ -105,10 +105,13 @@ func (l *spotList) addUnwitnessed(view *correlate.View, otherLines bool) {
 }
 
 // hasLinesASearchDrops reports whether the log has packets, or stanzas that each take several lines.
-func (t *Timeline) hasLinesASearchDrops() bool {
+func (t *Timeline) hasLinesASearchDrops(view *correlate.View) bool {
 	const several = 3
 	if media := t.Call.Media; media != nil && media.Paths[0].Flow.Logged {
 		return true
+	}
+	if view.Blind&decode.NoLineBreaks != 0 {
+		return false // it may have been searched first
 	}
 	stanzas := t.Call.Stanzas
 	for i := 1; i < len(stanzas); i++ {

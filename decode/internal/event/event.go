@@ -139,6 +139,8 @@ const (
 	MergedPackets
 	// OnlyCounts: the source counts RTP packets now and then. Their times are estimates, and it shows no others.
 	OnlyCounts
+	// NoLineBreaks: the log was wrapped afterwards, so its line numbers do not show how its logger laid it out.
+	NoLineBreaks
 )
 
 // A Conn is one signalling connection of one client. A reconnect is a new Conn.

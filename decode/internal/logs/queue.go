@@ -128,6 +128,9 @@ func (s *source) release() bool {
 	q.head++
 	if c := e.client; c != nil {
 		s.current.to, s.current.blind, s.current.resolution = c.delivered, c.blind(), time.Second
+		if s.lines.Wrapped() {
+			s.current.blind |= event.NoLineBreaks
+		}
 		if c.stamped && q.fractional {
 			s.current.resolution = time.Millisecond
 		}

@@ -44,7 +44,7 @@ var (
 	blindNames  = map[event.Blind]string{
 		event.NoOwnAcks: "own_acks", event.NoServerAcks: "server_acks", event.NoFlow: "flow", event.NoClock: "clock",
 		event.NoSTUNDetail: "stun_detail", event.NoSentHeaders: "sent_headers", event.NoInbound: "inbound", event.OneWayTCP: "inbound_tcp",
-		event.MergedPackets: "merged_packets", event.OnlyCounts: "packet_times",
+		event.MergedPackets: "merged_packets", event.OnlyCounts: "packet_times", event.NoLineBreaks: "line_breaks",
 	}
 )
 

@@ -71,17 +71,18 @@ type stage interface {
 
 // A Reader yields the lines of one input.
 type Reader struct {
-	input splitter
-	last  stage
-	idle  bool
+	input  splitter
+	margin *margin
+	last   stage
+	idle   bool
 }
 
 // NewReader returns a Reader of r, which it does not read yet.
 func NewReader(r io.Reader, pipe Pipe) *Reader {
 	reader := &Reader{input: splitter{source: textfile.NewReader(r), pipe: pipe}}
 	sampled := func(from stage) sampler { return sampler{from: from, input: &reader.input} }
-	var s stage = &margin{sampler: sampled(&reader.input)}
-	s = &marks{from: s}
+	reader.margin = &margin{sampler: sampled(&reader.input)}
+	var s stage = &marks{from: reader.margin}
 	// What one collector wrote, another may have collected.
 	for range 2 {
 		s = &table{sampler: sampled(s)}
@@ -95,6 +96,9 @@ func NewReader(r io.Reader, pipe Pipe) *Reader {
 
 // Count returns the number of lines read so far.
 func (r *Reader) Count() int { return r.input.count }
+
+// Wrapped reports whether the lines being read were wrapped at a margin, and are rejoined.
+func (r *Reader) Wrapped() bool { return r.margin.wrapped }
 
 // Next returns the next line.
 func (r *Reader) Next() (*Line, error) {
