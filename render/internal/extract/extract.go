@@ -52,9 +52,13 @@ type job struct {
 	// chosen and calls are the same calls, as the survey and as the rules see them.
 	chosen []*survey.Call
 	calls  []rules.Judged
+	// named are those that Call itself names: a number names one end of a pair.
+	named rules.Listing
 	// redactor is nil unless Redact is set.
 	redactor *redact.Redactor
 }
+
+const bothEndsOf = "both ends of "
 
 var errInterrupted = errors.New("interrupted; nothing was written")
 
@@ -153,6 +157,7 @@ func (j *job) choose(ctx context.Context, listing rules.Listing, kept map[int]ru
 	if err != nil {
 		return err
 	}
+	j.named, _ = listing.Matching(j.Call) // One has matched it already
 	j.survey.Finish()
 	j.chosen = j.survey.Find(wanted)
 	missing := func(c rules.Listed) bool { return kept[c.Order].Timeline == nil }
@@ -180,7 +185,7 @@ func (j *job) callID() string { return cmp.Or(j.chosen[0].ID, j.chosen[len(j.cho
 func (j *job) subject() string {
 	switch first := j.chosen[0]; {
 	case len(j.chosen) == 2 && j.calls[0].Call.OtherEnd != nil:
-		return "both ends of call " + cmp.Or(j.callID(), first.Label())
+		return bothEndsOf + "call " + cmp.Or(j.callID(), first.Label())
 	case first.ID == "":
 		return "call " + first.Label()
 	case len(j.chosen) > 1:

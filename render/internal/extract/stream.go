@@ -33,6 +33,20 @@ func (j *job) hasSSRC(call *correlate.Call) bool {
 	return j.Stream != "" && call.Media != nil && slices.ContainsFunc(call.Media.Streams, j.isSSRC)
 }
 
+// isNamed reports whether Options.Stream is a stream's name. Of a pair, it is in the end that was asked for by number.
+func (j *job) isNamed(call rules.Judged, s *correlate.Stream) bool {
+	asked := func(c rules.Listed) bool { return c.Order == call.Call.Order }
+	return strings.EqualFold(j.Stream, streamName(s)) && (call.Timeline.Both == nil || slices.ContainsFunc(j.named, asked))
+}
+
+// endName is "the caller" or "the callee" for one end of a pair, and else "".
+func endName(call rules.Judged) string {
+	if both := call.Timeline.Both; both != nil {
+		return both.Name(both.Side(call.Timeline))
+	}
+	return ""
+}
+
 // chooseStream finds the one stream that was asked for, and its call.
 func (j *job) chooseStream() (call rules.Judged, stream *correlate.Stream, err error) {
 	var all, matching []string
@@ -42,7 +56,10 @@ func (j *job) chooseStream() (call rules.Judged, stream *correlate.Stream, err e
 		}
 		for _, s := range judged.Call.Media.Streams {
 			label := fmt.Sprintf("%s (%d)", streamName(s), s.SSRC)
-			if all = append(all, label); !j.isSSRC(s) && !strings.EqualFold(j.Stream, streamName(s)) {
+			if end := endName(judged); end != "" {
+				label = end + "'s " + label
+			}
+			if all = append(all, label); !j.isSSRC(s) && !j.isNamed(judged, s) {
 				continue
 			}
 			// With both ends in the trace, an SSRC is sent by one and received by the other.
@@ -62,7 +79,7 @@ func (j *job) chooseStream() (call rules.Judged, stream *correlate.Stream, err e
 	case stream == nil:
 		err = fmt.Errorf("%s has no stream %q; it has %s", j.subject(), j.Stream, strings.Join(all, ", "))
 	case len(matching) > 1:
-		err = fmt.Errorf("%s has several such streams; give the SSRC of one: %s", j.subject(), strings.Join(matching, ", "))
+		err = fmt.Errorf("there are several such streams in %s; give the SSRC of one: %s", j.subject(), strings.Join(matching, ", "))
 	}
 	return call, stream, err
 }
@@ -103,6 +120,9 @@ func (j *job) writeStream(ctx context.Context, output, extension string) error {
 		return err
 	}
 	name := fmt.Sprintf("the %s %s", stream.Dir, stream.Kind())
+	if end := endName(call); end != "" {
+		name = fmt.Sprintf("%s's %s %s", end, stream.Dir, stream.Kind())
+	}
 	switch {
 	case stream.Content == nil:
 		return fmt.Errorf("%s cannot be decrypted: %s", name, whyUnread(call, stream.Dir))
@@ -141,7 +161,7 @@ func (j *job) writeStream(ctx context.Context, output, extension string) error {
 			return fmt.Errorf("%s cannot be written: %w", name, err)
 		}
 		j.warnOfGaps(stream, recording, written)
-		j.Summary = fmt.Sprintf("%s: %s of %s, %s in %s", output, name, j.subject(), timeline.Count(written.Frames, "frame"), timeline.Span(written.Duration))
+		j.Summary = fmt.Sprintf("%s: %s of %s, %s in %s", output, name, strings.TrimPrefix(j.subject(), bothEndsOf), timeline.Count(written.Frames, "frame"), timeline.Span(written.Duration))
 		return nil
 	})
 }
