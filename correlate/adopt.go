@@ -40,6 +40,8 @@ func (c *Call) claims(m *Media, s *Stanza, last bool) Join {
 	offered := false
 	for _, path := range m.Paths {
 		switch {
+		case c.loggedElsewhere(path.Flow, path.first().At):
+			return Unjoined
 		case path.Flow.CallID != "" && path.Flow.CallID == c.ID:
 			return ByLog
 		case containsBytes(c.relayKeys.tokens, path.token):

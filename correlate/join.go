@@ -27,6 +27,9 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	if c := t.callNamed(flow, ev.At); c != nil {
 		return c, ByLog
 	}
+	if flow.CallID != "" && t.newest(func(c *Call) bool { return c.ID == flow.CallID }) != nil {
+		return t.newOrphan(ev), Unjoined // only the call's other end has shown itself so far
+	}
 	if ev.Kind == decode.STUN {
 		if c := t.callHolding(ev); c != nil {
 			return c, ByToken
@@ -112,7 +115,7 @@ func (t *tracker) callNamed(flow *decode.Flow, at decode.Location) *Call {
 	if flow.CallID == "" {
 		return nil
 	}
-	named := t.newest(func(c *Call) bool { return c.ID == flow.CallID })
+	named := t.newest(func(c *Call) bool { return c.ID == flow.CallID && !c.loggedElsewhere(flow, at) })
 	for _, c := range t.byID[strings.ToUpper(flow.CallID)] {
 		if named != nil && named.faces(c) && c.nearness(at.Input) > named.nearness(at.Input) {
 			return c

@@ -1,6 +1,7 @@
 package correlate
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -45,6 +46,8 @@ type Media struct {
 	// RTCP counts reports by direction, and RTCPChecks their tags.
 	RTCP       [2]Tally
 	RTCPChecks [2]Checks
+	// LoggedChecks are the client's own verdicts on the tags of each stream that it received, where its log has them.
+	LoggedChecks []Checks
 	// ReportsRead counts those that were decrypted.
 	ReportsRead [2]int
 	// RelayedRTCP and DirectRTCP are the parts of RTCP on the two kinds of path.
@@ -265,6 +268,16 @@ func (t *tracker) rtp(m *Media, path *Path, ev *decode.Event) {
 }
 
 // settleMedia picks the better view of a call's packets, and names the owners of its streams.
+func (c *Call) loggedChecks() (all []Checks) {
+	for _, s := range cmp.Or(c.logged, c.wire).Streams {
+		// Where a log has the headers, the tags were checked here, and not by the client.
+		if s.Dir == decode.Received && s.Path.Flow.Blind&decode.NoSentHeaders != 0 {
+			all = append(all, s.Checks)
+		}
+	}
+	return all
+}
+
 func (t *tracker) settleMedia(c *Call) {
 	c.Media = c.wire
 	if c.wire == nil || c.logged != nil && len(c.wire.Streams) == 0 && len(c.wire.STUN) == 0 {
@@ -275,6 +288,7 @@ func (t *tracker) settleMedia(c *Call) {
 		c.Media = nil
 		return
 	}
+	m.LoggedChecks = c.loggedChecks()
 	m.inferFromRecords()
 	m.recordOutage(Mark{})
 	m.HasKey = c.ID != "" && len(t.callKeys(c.ID)) > 0

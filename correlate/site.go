@@ -2,7 +2,9 @@ package correlate
 
 import (
 	"net/netip"
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/calltrace/calltrace/decode"
@@ -99,6 +101,26 @@ func (t *tracker) elsewhere(c *Call, flow *decode.Flow, at decode.Location) bool
 	}
 	s := c.site((*Path).proven)
 	return s.otherHost(flow.Local.Addr()) && t.otherFile(&s, at.Input)
+}
+
+// loggedElsewhere reports whether a flow is from the log of another client than the call's. Counts of
+// packets stand in the log that has the stanzas, and one client's logs have one format and one folder.
+func (c *Call) loggedElsewhere(flow *decode.Flow, at decode.Location) bool {
+	if flow.Blind&decode.OnlyCounts == 0 {
+		return false
+	}
+	logged := false
+	for _, s := range c.Stanzas {
+		if conn := s.connection().conn; conn.Logged {
+			// A format that is no library's log, such as plain XML, can be any program's.
+			alike := conn.Source == flow.Source || !strings.HasSuffix(conn.Source, " log")
+			if s.At.Input == at.Input || alike && filepath.Dir(s.At.Input) == filepath.Dir(at.Input) {
+				return false
+			}
+			logged = true
+		}
+	}
+	return logged
 }
 
 // narrowCaptures keeps another machine's capture from vouching for what this client's did not record.

@@ -211,6 +211,38 @@ func (p *pass) lossOf(s *correlate.Stanza) *timeline.Loss {
 	return p.lossWhere(func(l *timeline.Loss) bool { return l.Stanza == s })
 }
 
+// mediaLost reports a lasting loss that the two traces show, where this end's alone is too partial to judge its silence.
+// withOtherEnd words it.
+func mediaLost(p *pass) {
+	sender := 1 - p.side()
+	from := p.Both.Ends[sender]
+	lost := p.lossWhere(func(l *timeline.Loss) bool {
+		return l.Sender == sender && l.Stanza == nil && !l.Scattered && l.To.IsZero()
+	})
+	if lost == nil || from.Outcome != timeline.Answered {
+		return
+	}
+	if p.hasAll(p.rule.needs) {
+		if v := p.view(); v.skipReason == "" && v.judged && v.state[decode.Received] != undecided {
+			return
+		}
+	}
+	due := p.Both.Skew.Convert(lost.From, 0, sender).Add(stallAfter)
+	// A device that only rang is due no media. The one in the call is heard by the sender.
+	inCall := p.Outcome == timeline.Answered || slices.ContainsFunc(p.Both.Passages, func(back timeline.Passage) bool {
+		return back.Sender != sender && len(back.Delays) > 0 && back.Arrived.Last.Time.After(due)
+	})
+	if !inCall || from.Call.Media.RTP[decode.Sent].Last.Time.Before(due) {
+		return
+	}
+	found := problem{severity: Error, dir: decode.Received, side: inbound, message: lost.Summary, clause: "inbound media stopped", since: 2}
+	if found.at, found.label = p.call.Media.RTP[decode.Received].Last, "last RTP received"; found.at.IsZero() {
+		found.at, found.dir, found.label = p.call.Media.RTP[decode.Sent].First, decode.Sent, "RTP goes out, and none comes back"
+		found.clause, found.lasting = "no media came in", true
+	}
+	p.report(found)
+}
+
 // withOtherEnd puts what the other end shows into the findings about inbound media, and drops the guesses that it refutes.
 func (p *pass) withOtherEnd(findings []Finding) []Finding {
 	if p.Both == nil {
@@ -230,8 +262,8 @@ func (p *pass) withOtherEnd(findings []Finding) []Finding {
 			p.traceBadTags(f)
 		}
 	}
-	other := p.Both.Ends[1-p.side()].RelaysInUse()
-	shared := slices.ContainsFunc(p.RelaysInUse(), func(relay string) bool { return slices.Contains(other, relay) })
+	other := p.Both.RelaysOf(1 - p.side())
+	shared := slices.ContainsFunc(p.Both.RelaysOf(p.side()), func(relay string) bool { return slices.Contains(other, relay) })
 	apart := p.lossWhere(func(l *timeline.Loss) bool { return l.Apart && l.Sender != p.side() }) != nil
 	return slices.DeleteFunc(findings, func(f Finding) bool { return f.rule.is&wrongRelay != 0 && shared && !apart })
 }
@@ -259,7 +291,8 @@ func (p *pass) traceInbound(f *Finding) {
 		f.Fault = faultOf(f.loss)
 		// Without its own stanzas, this end could not rule out a mute, or that it only rang.
 		answered := f.rule.is&stall != 0 || f.rule.is&silence != 0 && p.Both.Ends[sender].Outcome == timeline.Answered
-		if len(p.call.Stanzas) == 0 && f.loss.To.IsZero() && answered && f.Severity < Error {
+		unsignalled := len(p.call.Stanzas) == 0 || p.End == nil && f.rule.is&stall != 0 && f.loss.Stanza == nil
+		if unsignalled && f.loss.To.IsZero() && answered && f.Severity < Error {
 			f.Severity, f.first.severity, f.Since = Error, Error, Edition
 		}
 	case lasting && p.Both.Stopped(sender):

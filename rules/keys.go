@@ -113,13 +113,7 @@ func failing(checks *correlate.Checks) bool {
 func mediaAuthFailed(p *pass) {
 	media := p.call.Media
 	signalled := p.shows(timeline.Signalling)
-	if len(media.Streams) == 0 || p.finding != nil {
-		return
-	}
-	if !signalled {
-		if p.lacks(timeline.SentHeaders) {
-			p.judgeLoggedTags(media, 2) // a client's own verdicts need no stanzas
-		}
+	if p.finding != nil {
 		return
 	}
 	var confirmed, checked [2]bool
@@ -128,9 +122,12 @@ func mediaAuthFailed(p *pass) {
 		checked[stream.Dir] = checked[stream.Dir] || stream.Checks.Good+stream.Checks.Bad.Count > 0
 	}
 	keyIsRight := confirmed[decode.Sent] || confirmed[decode.Received]
+	// A client's own verdicts need no stanzas, and stand unless a capture's tags could be checked.
+	if !checked[decode.Received] || p.lacks(timeline.SentHeaders) {
+		p.judgeLoggedTags(media)
+	}
 	switch {
-	case !p.shows(timeline.SentHeaders):
-		p.judgeLoggedTags(media, 0)
+	case len(media.Streams) == 0, !signalled, !p.shows(timeline.SentHeaders):
 		return
 	case checked == [2]bool{} && !media.HasKey:
 		p.skip(timeline.NoCallKey)
@@ -239,12 +236,16 @@ func (p *pass) tagFailure(stream *correlate.Stream, keyIsRight bool) problem {
 }
 
 // judgeLoggedTags goes by the client's own verdicts, where its log has them.
-func (p *pass) judgeLoggedTags(media *correlate.Media, since int) {
-	for _, stream := range media.Streams {
-		if stream.Dir == decode.Received && failing(&stream.Checks) {
+func (p *pass) judgeLoggedTags(media *correlate.Media) {
+	since := 0
+	if !p.lacks(timeline.SentHeaders) || p.lacks(timeline.Signalling) {
+		since = 2
+	}
+	for _, checks := range media.LoggedChecks {
+		if failing(&checks) {
 			p.report(problem{
-				severity: Error, fault: Unclear, at: stream.Checks.Bad.First, dir: decode.Received, label: "first packet that failed", side: inbound, since: since,
-				message:  fmt.Sprintf("this client could not authenticate %d of the peer's packets, and dropped them", stream.Checks.Bad.Count),
+				severity: Error, fault: Unclear, at: checks.Bad.First, dir: decode.Received, label: "first packet that failed", side: inbound, since: since,
+				message:  fmt.Sprintf("this client could not authenticate %d of the peer's packets, and dropped them", checks.Bad.Count),
 				expected: "Receive keys derived from the id of the device that is in the call.",
 				help:     "Derive the receive keys from the `from` of the accept, not from the JID that you dialled.",
 			})

@@ -42,6 +42,7 @@ func (p *pass) offPace(s *correlate.Stream) (rate float64, wrong bool) {
 // timesPackets reports whether the trace has the times at which a stream's packets left.
 func (p *pass) timesPackets(s *correlate.Stream) bool {
 	if s.Path.Flow.Logged {
+		p.shows(timeline.Payloads, decode.Sent)
 		p.skip("the " + s.Path.Flow.Source + " does not hold the packets themselves")
 	}
 	return !s.Path.Flow.Logged && p.shows(timeline.Flow)

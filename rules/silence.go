@@ -35,7 +35,7 @@ var silenceRules = []Rule{{
 	check: oneWayMedia,
 }, {
 	ID: "media-stalled", Spec: "SIG-17",
-	Finds:    "One direction stops 3 s or more before the call ends.",
+	Finds:    "One direction stops 3 s or more before the call ends, or the other end's trace shows that for so long none of what it sent arrived.",
 	Why:      "Audio cuts out while the call stays up.",
 	Default:  "error; warning if it resumes, if only 2 s are left, or if a mute cannot be ruled out; note if this client's own mute stops its RTP",
 	Allows:   "Mute, silence, and a change of path.",
@@ -43,7 +43,7 @@ var silenceRules = []Rule{{
 	Help:     "Look at what changed at that moment: a latency report, a keepalive, the network.",
 	needs:    []need{needBothWays, needFlow},
 	role:     symptom, is: stall, further: moreOfTheMedia, explains: []link{{effects: peerGivingUp, fits: isError}},
-	check: mediaStalled,
+	check: mediaStalled, checkEnds: mediaLost,
 }, {
 	ID: "media-loss", Spec: "REL-05",
 	Finds:    "A stream loses 5% of its packets, and at least 5, or 10 in a row.",

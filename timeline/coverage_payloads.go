@@ -28,6 +28,8 @@ func (l *spotList) whySealed(media *correlate.Media, dir decode.Direction) strin
 	switch {
 	case !flows || read:
 		return ""
+	case media.Paths[0].Flow.Blind&decode.OnlyCounts != 0:
+		return "the " + l.source + " only counts packets, and their times are estimates"
 	case slices.ContainsFunc(media.Paths, func(path *correlate.Path) bool { return path.Flow.Logged }):
 		return "the " + l.source + " does not hold the packets themselves"
 	case !media.HasKey:

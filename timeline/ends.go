@@ -140,6 +140,17 @@ func (b *BothEnds) Name(side int) string {
 	return "the " + b.Role(side)
 }
 
+// RelaysOf lists the relays that answered an end. One that it knows only by address has the other end's name for it.
+func (b *BothEnds) RelaysOf(side int) []string {
+	labels := b.Ends[side].RelaysInUse()
+	for _, relay := range b.Ends[1-side].Relays {
+		if i := slices.Index(labels, relay.Address.String()); i >= 0 && relay.Name != "" {
+			labels[i] = relay.Name
+		}
+	}
+	return slices.Compact(labels)
+}
+
 // Disagree reports whether the two ends took the call to have turned out differently.
 func (b *BothEnds) Disagree() bool {
 	var outcomes [2]Outcome

@@ -207,14 +207,16 @@ func (w *way) listening() (s stretch) {
 
 func (w *way) gaps(listening stretch) (gaps []gap) {
 	arrived := &w.in.RTP[decode.Received]
+	// Media may have arrived before a capture that starts late.
+	first := !w.to.Call.CaptureStart.After(w.packetSkew.Convert(w.out.RTP[decode.Sent].First.Time, w.sender, 1-w.sender))
 	if arrived.Count == 0 {
 		if listening.length() >= leastTail {
-			gaps = append(gaps, gap{stretch: listening, first: true, lasting: true})
+			gaps = append(gaps, gap{stretch: listening, first: first, lasting: true})
 		}
 		return gaps
 	}
 	if arrived.First.Time.After(listening.from) {
-		gaps = append(gaps, gap{stretch: stretch{listening.from, arrived.First.Time}, first: true})
+		gaps = append(gaps, gap{stretch: stretch{listening.from, arrived.First.Time}, first: first})
 	}
 	for _, pause := range arrived.Pauses {
 		gaps = append(gaps, gap{stretch: stretch{pause.From.Time, earlier(pause.To.Time, listening.to)}})

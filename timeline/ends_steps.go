@@ -162,5 +162,7 @@ func (b *BothEnds) Stopped(sender int) bool {
 	}
 	last, heard := from.Call.Media.RTP[decode.Sent].Last.Time, b.packetSkew.Convert(to.Call.Media.RTP[decode.Received].Last.Time, 1-sender, sender)
 	since := later(last, b.packetSkew.Convert(to.Call.Media.RTP[decode.Sent].First.Time, 1-sender, sender))
-	return (last.IsZero() || last.Sub(heard) < inFlight+b.packetSkew.Error) && from.Call.CaptureEnd.Sub(since) >= leastTail
+	// Where the clocks are in much doubt, packets that were lost can seem to have arrived.
+	sure := b.packetSkew.Error <= inFlight
+	return (last.IsZero() || sure && last.Sub(heard) < inFlight+b.packetSkew.Error) && from.Call.CaptureEnd.Sub(since) >= leastTail
 }

@@ -182,9 +182,6 @@ func (c *countedCall) emit(s *source, at event.Event, from time.Time, dir event.
 		return
 	}
 	pace := min(span/time.Duration(n), longestPause)
-	if s.packets == 0 {
-		s.note(event.Assumption, 0, "zapo logs only counts of packets; their times are estimates, spread between its reports")
-	}
 	for i := range n {
 		s.event = event.Event{Kind: event.RTP, Dir: dir, Time: at.Time.Add(time.Duration(i+1)*pace - span), At: at.At, Packet: event.Packet{
 			Flow: c.flow, Check: event.Check{Result: result},

@@ -138,7 +138,7 @@ func pairedOf(t *timeline.Timeline, verdict *rules.JointVerdict, depth Depth) *P
 	b := endsBuilder{t.Both, verdict}
 	both := Both{Side: b.Side(t), JoinedBy: string(t.Call.PairedBy), Unassigned: t.Call.Unassigned, CauseSide: verdict.Side, Losses: []Loss{}, Streams: []Passage{}}
 	for side, end := range b.Ends {
-		both.Ends[side] = End{b.Role(side), end.Call.Self.String(), string(end.Outcome), NotNil(end.RelaysInUse()), end.Call.Order}
+		both.Ends[side] = End{b.Role(side), end.Call.Self.String(), string(end.Outcome), NotNil(b.RelaysOf(side)), end.Call.Order}
 	}
 	if s := b.Skew; s.Known {
 		both.Clock = &Skew{ToMillis(s.Offset), ToMillis(s.Error), s.Shared, s.OneWay, s.Stanzas, s.Packets}
