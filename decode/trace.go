@@ -6,6 +6,7 @@ import (
 	"io"
 	"iter"
 	"os"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -73,7 +74,7 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	t.openCaptures()
 	t.openStored()
 	t.openLogs()
-	if !t.live {
+	if t.mayReadAhead() {
 		t.captures.ReadAhead(t.ctx)
 	}
 	if !t.live && !t.has(logKind) {
@@ -81,6 +82,9 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	}
 	return t
 }
+
+// mayReadAhead reports whether a second core can be put to use: a pipe may block for good.
+func (t *Trace) mayReadAhead() bool { return !t.live && runtime.GOMAXPROCS(0) > 1 }
 
 // Close releases the inputs.
 func (t *Trace) Close() {

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -20,6 +21,8 @@ import (
 // largeInputs writes a capture and logs that each fill many batches. The capture's keys lie beside it.
 func largeInputs(t *testing.T) (paths []string, keyLog string) {
 	t.Helper()
+	cores := runtime.GOMAXPROCS(2)
+	t.Cleanup(func() { runtime.GOMAXPROCS(cores) })
 	var capture, keys, log bytes.Buffer
 	synth.Run(1, synth.Output{Frame: synth.PcapWriter(&capture), Keys: &keys}, scenario.ManyCalls(16))
 	synth.Run(1, synth.Output{Log: &log}, scenario.BusyClient(func() bool { return log.Len() > 2<<20 }))
