@@ -19,6 +19,20 @@ import (
 
 var stanzaTags = regexp.MustCompile(`Send|Recv|<\w+`)
 
+// outline lists the tags of each stanza in order, but for replies, which race when several are due and so come last, sorted.
+func outline(log []byte) []string {
+	var requests, replies []string
+	for line := range strings.Lines(string(log)) {
+		if tags := strings.Join(stanzaTags.FindAllString(line, -1), ""); strings.Contains(tags, "<ack") || strings.Contains(tags, "<receipt") {
+			replies = append(replies, tags)
+		} else {
+			requests = append(requests, tags)
+		}
+	}
+	slices.Sort(replies)
+	return append(requests, replies...)
+}
+
 func TestScenarios(t *testing.T) {
 	names := map[string]bool{}
 	for _, s := range All() {
@@ -34,7 +48,7 @@ func TestScenarios(t *testing.T) {
 			if slices.Equal(trace.Identities, other.Identities) {
 				t.Error("another seed gave the same identities")
 			}
-			if !slices.EqualFunc(stanzaTags.FindAll(trace.Log, -1), stanzaTags.FindAll(other.Log, -1), bytes.Equal) {
+			if !slices.Equal(outline(trace.Log), outline(other.Log)) {
 				t.Error("another seed gave other stanzas")
 			}
 			if !slices.IsSortedFunc(trace.Frames, func(a, b synth.Frame) int { return a.Time.Compare(b.Time) }) {
