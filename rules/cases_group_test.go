@@ -117,6 +117,12 @@ var groupCases = []ruleCase{
 	{"heartbeat-missing", "ended when alone", keyed.updates(60, 3, "c--", "").endsForAll(63), "warning heartbeat-missing"},
 	{"heartbeat-missing", "in the waiting room", waiting.leaves(40), "warning heartbeat-missing"},
 	{"heartbeat-missing", "while it rings", convened.sends(50, callObject, hangsUp), ""},
+	{"heartbeat-missing", "no roster follows the accept", accepted.leaves(50), ""},
+	{"heartbeat-missing", "no longer waiting", waiting.sends(9, callObject, `<waiting_room_leave $IN/>`), ""},
+	{
+		"control-misaddressed", "no roster follows an invitation",
+		placed.with("9.000", "50.000", "9.050", "50.050").sends(5, third, `<offer $OUT>$AUDIO$NET`+roster(0, "cc-", "")+`</offer>`), "",
+	},
 	{"heartbeat-missing", "after a leave", member.endsForAll(80), ""},
 	{"heartbeat-missing", "before it was a group call", answered.without("9.000", "9.001").updates(50, 1, "ccr", "").leaves(60), ""},
 	{"heartbeat-missing", "missing from the log", keyed.beats(30).without("30.000").leaves(50), ""},
@@ -163,6 +169,17 @@ var groupCases = []ruleCase{
 	{"device-reject-ended-call", "unavailable", ringing.receives(2, answerer, `<reject $OUT reason="unavailable"/>`).sends(2.1, caller, hangsUp), "error device-reject-ended-call"},
 
 	{"peer-ended-abnormally", "turned away", waiting.receives(5, callObject, `<terminate $IN reason="waiting_room_deny"/>`), ""},
+}
+
+// A search for "video" keeps an accept that has <video>, and drops its ack.
+func TestASearchForVideoLosesNoStanza(t *testing.T) {
+	log := keyed.receives(4, callObject, `<group_update $IN>`+roster(3, "ccr", ` media="video"`)+`</group_update>`).sees(5, "1").
+		sends(6, callObject, videoIn("1")).sends(7, callObject, `<terminate $IN video_duration="1"/>`).sees(20, "6").log()
+	log = strings.Replace(log, `id="s6000"/>`, `id="s6000" type="video"/>`, 1)
+	lines := slices.DeleteFunc(strings.SplitAfter(log, "\n"), func(line string) bool { return !strings.Contains(line, "video") })
+	if verdict := rules.Check(timelinesOf(t, strings.Join(lines, ""))[0], rules.Options{}); len(verdict.Findings) > 0 {
+		t.Errorf("findings %v", verdict.Findings)
+	}
 }
 
 // A search for some actions by name keeps their acks, which name them too, and drops the keys.

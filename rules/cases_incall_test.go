@@ -93,6 +93,10 @@ var videoCases = []ruleCase{
 	{"video-upgrade-failed", "requests cross", lasting.sends(5, caller, askIn).sees(5.9, "11"), ""},
 	{"video-upgrade-failed", "requests do not cross", lasting.sends(5, caller, askIn).sees(6.1, "11"), "warning video-upgrade-failed"},
 	{"video-upgrade-failed", "the answer is missing", lasting.sees(5, "11").sends(6, caller, videoIn("4")).without("6.000"), ""},
+	{"video-upgrade-failed", "only a second request is answered", lasting.sees(5, "11").sees(12.1, "11").sends(13, caller, videoIn("4")), "warning video-upgrade-failed"},
+	{"video-upgrade-failed", "a request is repeated", lasting.sees(5, "11").sees(11, "11").sends(11.5, caller, videoIn("4")), ""},
+	{"video-before-accept", "the accept is filtered out", lasting.without("3.000", "3.050").sees(5, "11").sends(6, caller, videoIn("4")), ""},
+	{"video-offer-codec", "an invitee rings", member.sends(5, third, `<offer $IN>$AUDIO<video enc="h264"/>$NET<group_info/></offer>`).receives(6, third, `<preaccept $IN>$AUDIO</preaccept>`), "warning video-offer-codec"},
 	{"video-upgrade-failed", "a group", member.sends(5, callObject, `<video $IN state="3" voip_settings="video"/>`), ""},
 
 	{"video-accept-unrequested", "none came", lasting.sends(5, caller, videoIn("4")), "warning video-accept-unrequested"},
@@ -156,6 +160,8 @@ const transportIn = `<transport $IN>$UDP</transport>`
 var deviceCases = []ruleCase{
 	{"activity-after-elsewhere", "terminate", elsewhere.sends(4.01, caller, `<terminate $IN reason="accepted_elsewhere"/>`), "error activity-after-elsewhere"},
 	{"activity-after-elsewhere", "transport", elsewhere.sends(4.01, "100@lid", transportIn), "error activity-after-elsewhere"},
+	{"activity-after-elsewhere", "in the same tick", elsewhere.sends(4, caller, transportIn), "error activity-after-elsewhere"},
+	{"activity-after-elsewhere", "long before its own accept", lasting.receives(1.5, "100@lid", siblingAccept).sends(1.6, caller, transportIn), "error activity-after-elsewhere"},
 	{"activity-after-elsewhere", "before it", elsewhere.sends(3.9, caller, transportIn), ""},
 	{"activity-after-elsewhere", "both pick up", answered.receives(2.99, "100@lid", siblingAccept).sends(3.01, caller, transportIn), ""},
 
@@ -170,7 +176,11 @@ var deviceCases = []ruleCase{
 	{"callee-gave-up", "after this client's", preaccept.sends(17.9, caller, hangsUp).receives(18, answerer, hangsUp), ""},
 
 	{"accept-ignored", "30 s after the offer", timesOut("31.1", ""), "error accept-ignored, warning peer-ended-abnormally"},
-	{"accept-ignored", "sooner", timesOut("30.9", ""), "warning peer-ended-abnormally"},
+	{"accept-ignored", "sooner", timesOut("20.0", ""), "error accept-ignored, warning peer-ended-abnormally"},
+	{"accept-ignored", "sooner, after a reaction", timesOut("30.9", "").receives(3.2, caller, `<mute_v2 $IN mute-state="0"/>`), "warning peer-ended-abnormally"},
+	{"accept-ignored", "after any ringing", timesOut("123.1", "").receives(3.2, caller, `<mute_v2 $IN mute-state="0"/>`), "warning peer-ended-abnormally"},
+	{"accept-ignored", "while it may ring", timesOut("122.9", "").receives(3.2, caller, `<mute_v2 $IN mute-state="0"/>`), "error accept-ignored, warning peer-ended-abnormally"},
+	{"accept-ignored", "the caller asked for video", timesOut("90.0", "").sees(20, "11").sends(21, caller, videoIn("4")), "warning peer-ended-abnormally"},
 	{"accept-ignored", "in the last 5 s", timesOut("31.1", "").with("\n3.000 out", "\n26.200 out", "\n3.050 in", "\n26.250 in"), "warning peer-ended-abnormally"},
 	{"accept-ignored", "a duration", timesOut("31.1", ` duration="5000"`), "warning peer-ended-abnormally"},
 	{"accept-ignored", "a hang-up", lasting, ""},

@@ -196,7 +196,7 @@ var callingCases = []ruleCase{
 	{"action-wrong-to", "own phone", answered.with(`<call to="200@lid"><relaylatency`, `<call to="100@lid"><relaylatency`), ""},
 	{"action-wrong-to", "the phone number", ringing.sends(4, "15550200@s.whatsapp.net", `<terminate $OUT/>`), "warning address-space-mixed"},
 	{"stanza-undelivered", "accept", answered.without("3.050"), "warning stanza-undelivered"},
-	{"stanza-undelivered", "the caller rings on", answered.without("3.050").with(`<terminate $IN/>`, `<terminate $IN reason="timeout"/>`), "error stanza-undelivered, warning peer-ended-abnormally"},
+	{"stanza-undelivered", "the caller rings on", answered.without("3.050").with(`<terminate $IN/>`, `<terminate $IN reason="timeout"/>`), "error accept-ignored, error stanza-undelivered, warning peer-ended-abnormally"},
 	{"stanza-undelivered", "hang-up", placed.without("9.050"), "warning stanza-undelivered"},
 	{"stanza-undelivered", "the caller counts the duration", answered.without("3.050").with(`<terminate $IN/>`, `<terminate $IN duration="6"/>`), ""},
 	{"stanza-undelivered", "a preaccept before a good accept", answered.without("1.050"), ""},

@@ -50,10 +50,11 @@ var deviceRules = []Rule{{
 	check: calleeGaveUp,
 }, {
 	ID: "accept-ignored", Spec: "SIG-16",
-	Finds:    "This client's accept is not refused, but 5 s or more later the caller ends the call with `timeout` and no `duration`.",
-	Why:      "For the caller the call was still ringing: the accept never reached its device, or was not understood.",
-	Default:  "error",
-	Allows:   "An accept in the last 5 s of the ringing, a timeout within 30 s of the offer, and group calls.",
+	Finds:   "This client's accept is not refused, but 5 s or more later the caller ends the call with `timeout` and no `duration`.",
+	Why:     "For the caller the call was still ringing: the accept never reached its device, or was not understood.",
+	Default: "error",
+	Allows: "An accept in the last 5 s of the ringing, a caller who asks for video or accepts it, group calls, " +
+		"and a timeout within 30 s of the offer, or over 2 min after the accept, where the trace has packets or the caller reacted to the accept.",
 	Grounds:  "One report. That the caller's reason is `timeout` is assumed.",
 	Expected: "The caller stops its ring timer at the accept.",
 	Help:     "Compare the accept's `to`, `call-id` and `call-creator` with the offer's, and its children with a working client's.",
@@ -91,13 +92,19 @@ var deviceRules = []Rule{{
 
 func activityAfterElsewhere(p *pass) {
 	i := slices.IndexFunc(p.received, func(s *correlate.Stanza) bool { return s.Is("accept") && !p.fromCreator(s) && !p.InGroup(s) })
-	if p.call.Direction != correlate.Incoming || i < 0 || slices.ContainsFunc(p.sent, func(s *correlate.Stanza) bool { return s.Is("accept") }) {
+	if p.call.Direction != correlate.Incoming || i < 0 {
 		return
 	}
-	accept := p.received[i]
-	for _, s := range p.sent {
-		// These two can only be a reaction, however coarse the clock.
-		reaction := s.Index > accept.Index && (s.Elsewhere() != "" || s.Peer == accept.Peer)
+	accept, before := p.received[i], p.sent
+	if own := slices.IndexFunc(p.sent, func(s *correlate.Stanza) bool { return s.Is("accept") }); own >= 0 {
+		if before = p.sent[:own]; !p.wellAfter(accept, p.sent[own]) {
+			return
+		}
+	}
+	onlyPrompt := i > 0 && p.Precedes(p.received[i-1], accept)
+	for _, s := range before {
+		// These can only be a reaction, however coarse the clock.
+		reaction := s.Index > accept.Index && (s.Elsewhere() != "" || s.Peer == accept.Peer || onlyPrompt)
 		if s.Is("terminate", "transport", "mute_v2") && (p.Precedes(accept, s) || reaction) && p.shows(timeline.Actions, decode.Sent) {
 			p.report(problem{
 				severity: Error, stanza: s, label: "acts on a call that is not its own", context: because(accept, "is from another device of this account"),
@@ -161,12 +168,25 @@ func calleeGaveUp(p *pass) {
 
 // rangOnAfterAccept reports whether the caller timed out as if this client had never accepted.
 func (p *pass) rangOnAfterAccept() bool {
-	// A timeout that comes sooner than any caller's ring timer is that of the media.
-	const shortestRing = 30 * time.Second
 	accept, end := p.Accept, p.End
 	return accept != nil && accept.Dir == decode.Sent && p.Outcome == timeline.Answered && !p.Group && end != nil && end.Dir == decode.Received &&
 		end.Action.Attr("reason") == "timeout" && oneOf(end.Action.Attr("duration"), "", "0") && p.canCheck(cutInTag(end)) &&
-		p.shows(timeline.Clock) && p.elapsed(accept.Mark, end.Mark) >= ringsOn && (p.Offer == nil || p.elapsed(p.Offer.Mark, end.Mark) >= shortestRing)
+		p.shows(timeline.Clock) && p.elapsed(accept.Mark, end.Mark) >= ringsOn && !p.callerWasConnected()
+}
+
+// callerWasConnected reports whether the caller's timeout is that of the media, in a call that was up.
+func (p *pass) callerWasConnected() bool {
+	const shortestRing, longestRing = 30 * time.Second, 2 * time.Minute
+	var reacted, talked bool
+	for _, s := range p.received {
+		if s != p.End && p.Precedes(p.Accept, s) {
+			reacted = reacted || s.Is("mute_v2", "transport", "video")
+			talked = talked || timeline.AsksForVideo(s) || s.Is("screen_share") || s.Is("video") && s.Action.Attr("state") == "4"
+		}
+	}
+	// A caller that still rings may send these too, so they count only where the time fits no ring timer.
+	untimely := p.Offer != nil && p.elapsed(p.Offer.Mark, p.End.Mark) < shortestRing || p.elapsed(p.Accept.Mark, p.End.Mark) > longestRing
+	return talked || untimely && (reacted || p.peerTookAccept() || p.call.Media != nil)
 }
 
 func acceptIgnored(p *pass) {

@@ -28,7 +28,7 @@ var groupRules = []Rule{{
 	Finds:    "In a group call or its waiting room, this client sends no <heartbeat> for over 30 s.",
 	Why:      "The server may take it for gone. meowcaller and whatsapp-rust send heartbeats only while they wait.",
 	Default:  "error if the server ends the call, or drops this client, after 55 to 70 s without one; else warning",
-	Allows:   "1:1 calls, the time while the call rings, and the time after a leave.",
+	Allows:   "1:1 calls, the time while the call rings, an accept that no roster follows, and the time after a leave.",
 	Grounds:  "One report of a call that ended after 62 s, whose fix was not confirmed.",
 	Expected: "A <heartbeat> to the call object every 10 s.",
 	Help:     "Run a 10 s timer from the first roster that shows this client connected until it leaves.",
@@ -86,6 +86,11 @@ func heartbeatMissing(p *pass) {
 	}
 	beats := slices.DeleteFunc(slices.Clone(p.sent), func(s *correlate.Stanza) bool { return !s.Is("heartbeat") })
 	for _, spell := range slices.Concat(p.OwnSpells(timeline.InWaitingRoom), p.OwnSpells(timeline.InCall)) {
+		// An accept or an invitation alone puts nobody in the server's roster.
+		if spell.State == timeline.InCall && !slices.ContainsFunc(p.Rosters, func(r timeline.Roster) bool { return r.Stanza.Index >= spell.From.Index }) {
+			p.showsActions(spell.From, p.call.SignallingEnd, decode.Received)
+			continue
+		}
 		last := spell.From
 		if !p.InGroup(last) {
 			last = p.Promoted

@@ -225,7 +225,7 @@ var gradeCases = []ruleCase{
 	{"call-id-reused", "a late echo", answered.receives(11, "200@lid", ownLatency).sends(11.01, "200@lid", ownLatency), "warning call-id-reused"},
 	{"call-id-reused", "a transport an hour later", placed.plus(`200.000 out <iq/>`).sends(3600, "200:7@lid", transportOut), "error call-id-reused"},
 	{"peer-ended-abnormally", "an unknown reason", endsWith("novelty"), "note peer-ended-abnormally"},
-	{"peer-ended-abnormally", "a timeout in the call", endsWith("timeout"), "warning peer-ended-abnormally"},
+	{"peer-ended-abnormally", "a timeout in the call", endsWith("timeout").receives(3.2, "200@lid", `<mute_v2 $IN mute-state="0"/>`), "warning peer-ended-abnormally"},
 	{"peer-ended-abnormally", "a reject for a failure", rejectedWith("unsupported"), "warning peer-ended-abnormally"},
 	{"peer-ended-abnormally", "a reject for an unknown reason", rejectedWith("novelty"), "note peer-ended-abnormally"},
 	{"latency-te", "no latency", answered.with("$TE", `<te relay_name="aaa1c01">c633640a0d96</te>`), "error latency-te"},

@@ -238,6 +238,9 @@ func receiptUnexpected(p *pass) {
 			found.severity = Note
 			found.message = "this client sent a typed receipt for " + p.possessive(request) + ", as the official client does"
 			found.help = "Send an ack instead, if you want to follow the letter of the spec."
+			if request.Is("enc_rekey") {
+				found.help = "Keep it: the receipt tells the sender that its key could be decrypted."
+			}
 		}
 		p.report(found)
 	}

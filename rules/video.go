@@ -120,7 +120,9 @@ func videoOfferCodec(p *pass) {
 // takenUp reports whether someone who was called rang or joined.
 func (p *pass) takenUp(offer *correlate.Stanza) bool {
 	if invitee := p.Member(offer.Peer); invitee != nil && offer != p.Offer {
-		return invitee.Joined != nil
+		return invitee.Joined != nil || slices.ContainsFunc(p.received, func(s *correlate.Stanza) bool {
+			return s.Is("preaccept") && p.Member(s.Peer) == invitee && !p.Precedes(s, offer)
+		})
 	}
 	return p.Outcome == timeline.Answered || slices.ContainsFunc(p.received, func(s *correlate.Stanza) bool { return s.Is("preaccept", "accept") })
 }
@@ -225,7 +227,7 @@ func videoUpgradeFailed(p *pass) {
 
 // upgradeFailure words how a request for video failed, or returns "".
 func (p *pass) upgradeFailure(upgrade timeline.Upgrade) string {
-	const patience, overdue = 4 * time.Second, 7 * time.Second
+	const patience, overdue = 4 * time.Second, timeline.UpgradeOverdue
 	request, answer := upgrade.Request, upgrade.Answer
 	unanswered := "the peer never answered"
 	if request.Dir == decode.Received {

@@ -74,8 +74,8 @@ func (t *Timeline) Addressee(s *correlate.Stanza) Addressee {
 		if t.Accept != nil && t.Precedes(t.Accept, s) {
 			return known.oneToOne
 		}
-	// A client takes a moment to learn that its call has become a group call.
-	case t.Promoted == nil || t.Timed() && s.Time.Sub(t.Promoted.Time) > promptly+t.Call.Resolution:
+	// Only a roster makes a group call of a 1:1 call, and a client takes a moment to learn of it.
+	case t.Promoted == nil || t.Promoted.Dir == decode.Received && t.Timed() && s.Time.Sub(t.Promoted.Time) > promptly+t.Call.Resolution:
 		return known.group
 	}
 	return Anyone

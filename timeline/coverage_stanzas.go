@@ -138,7 +138,9 @@ func (t *Timeline) findSearchByName(view *correlate.View, list *spotList) {
 	if byName && (t.Group || !namesAll) {
 		list.add(Acks, only(decode.Sent), reason)
 	}
-	if byName && firstSpot(list.spots, Actions, decode.Received, (*BlindSpot).whole) != "" {
+	// "video" stands in offers, answers and terminates too, but not in their acks.
+	onlyVideo := !slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool { return s.Node.Tag == "ack" && s.Node.Attr("type") != "video" })
+	if byName && (onlyVideo || firstSpot(list.spots, Actions, decode.Received, (*BlindSpot).whole) != "") {
 		list.add(Acks, only(decode.Received), reason)
 	}
 	withDevices := slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {

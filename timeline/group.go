@@ -199,6 +199,10 @@ func (g *group) sent(s *correlate.Stanza) {
 		}
 	case "terminate":
 		g.hangUp(s, m)
+	case "waiting_room_leave":
+		if g.holds(InWaitingRoom, client) {
+			g.exit(s, Cancelled)
+		}
 	case "heartbeat":
 		if s.Action.Attr("type") == "waiting_room" && g.Join == nil && !g.inCall() {
 			g.knock()
@@ -223,6 +227,9 @@ func (g *group) sentOffer(s *correlate.Stanza, invitee *Member) {
 		g.news[s] = []string{"rings " + invitee.Name + " again"}
 	} else if g.invites(s) {
 		g.news[s] = []string{"invites " + g.nickname(s.Peer)}
+	}
+	if g.Outcome == Rejected && g.Call.Direction == correlate.Outgoing && !g.out {
+		g.Outcome, g.Reject = "", nil // all had declined, and it tries again
 	}
 	g.invite(s.Peer, s)
 	for _, seat := range seatsOf(s.Roster()) {
@@ -337,17 +344,21 @@ func (g *group) terminated(s *correlate.Stanza, from *Member) {
 // goesOnWithout reports whether a member's terminate leaves a call for this client to stay in.
 func (g *group) goesOnWithout(m *Member, s *correlate.Stanza) bool {
 	media := g.Call.Media
-	return g.anyoneElse(m) || g.index.lastAction != s || media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly
+	// Those who only ring keep a call up once the server has this client in it.
+	company := g.listed && g.anyoneElse(m) || slices.ContainsFunc(g.everyone, func(other *Member) bool { return other != m && other.Standing == Joined })
+	return company || g.index.lastAction != s || media != nil && media.RTP[decode.Received].Last.Time.Sub(s.Time) > 2*promptly
 }
 
 func (g *group) anyoneElse(than *Member) bool {
 	return slices.ContainsFunc(g.everyone, func(m *Member) bool { return m != than && (m.Standing == Joined || m.Ringing) })
 }
 
-// allDeclined reports whether everyone whom this client called has rejected the call.
+// allDeclined reports whether everyone whom this client called has rejected the call. An offer that
+// names its group by a hash does not say who that is, so a roster must.
 func (g *group) allDeclined() bool {
 	offer := g.Offer
 	return offer != nil && offer.Dir == decode.Sent && !offer.Node.Cut && len(g.everyone) > 0 &&
+		slices.ContainsFunc(g.everyone, func(m *Member) bool { return m.Invited != nil || m.seat.state != "" }) &&
 		!slices.ContainsFunc(g.everyone, func(m *Member) bool { return m.Standing != Declined })
 }
 

@@ -81,6 +81,14 @@ func TestOutcomesByRoster(t *testing.T) {
 		{"it still rings", calling, "outgoing incomplete"},
 		{"all decline, and another is asked", calling.receives(2, peer, reject).receives(3, third, reject).roster(9, "cc-"), "outgoing answered, accept 9"},
 		{"one device of two is busy", calling.receives(2, third, reject).receives(2, peer, busy).without(1.5).without(1.501), "outgoing incomplete"},
+		{
+			"all decline, and one of them twice",
+			calling.receives(2, peer, reject).receives(3, third, reject).sends(5, third, `<offer>`+info(0, "c  ", "")+`</offer>`).receives(8, third, reject),
+			"outgoing rejected, reject 8",
+		},
+		{"one declines, of a group named by a hash", outgoing.sends(1, callObject, `<offer><group_info phash="2:a"/></offer>`).receives(2, third, reject), "outgoing incomplete"},
+		{"an invitation brings no roster", placed.sends(5, third, `<offer>`+info(0, "cc ", "")+`</offer>`).receives(9, laptop, hangUp), "outgoing answered, accept 3, end 9"},
+		{"the inviter never learns of the accept", asked.sends(3, peer, accept).receives(46, peer, terminate("timeout")), "incoming answered, accept 3, end 46"},
 		{"the offer is refused", convened.refused(1), "outgoing failed"},
 		{"an invitation is refused", inside.sends(5, third, `<offer/>`).refused(5), "incoming answered, accept 3"},
 		{"the accept is refused", asked.sends(3, callObject, accept).refused(3), "incoming failed, accept 3"},
@@ -101,6 +109,7 @@ func TestOutcomesByRoster(t *testing.T) {
 
 		{"waiting", waiting, "outgoing incomplete"},
 		{"tired of waiting", waiting.leaves(9), "outgoing cancelled, end 9"},
+		{"it leaves the waiting room", waiting.sends(9, callObject, `<waiting_room_leave/>`), "outgoing cancelled, end 9"},
 		{"turned away", denied, "outgoing rejected, end 4"},
 		{"turned away, and waiting again", denied.asksToJoin(9, mustWait), "outgoing incomplete"},
 		{"turned away, and then admitted", denied.asksToJoin(9, mustWait).roster(12, "cc "), "outgoing answered, accept 12"},
@@ -186,6 +195,11 @@ func TestStoriesOfGroupCalls(t *testing.T) {
 		{
 			"admitted", denied.asksToJoin(9, mustWait).roster(12, "cc ").leaves(20),
 			"Joined by link; turned away once, then admitted after 2.9 s; this client left after 8.0 s in the call.",
+		},
+		{"not the first", incoming.asksToJoin(1, info(1, "-c ", ids)).roster(2, "cc "), "Joined by link; the trace ends before the call does."},
+		{
+			"an invitation brings no roster", placed.sends(5, third, `<offer>`+info(0, "cc ", "")+`</offer>`),
+			"Answered by the callee's device 7 after 2.0 s; invited peer1 at +4.0 s; the trace ends before the call does.",
 		},
 		{"a host", hosting.roster(5, "c c"), "Joined by link, as the first; peer1 joined after 4.0 s; the trace ends before the call does."},
 		{"a notice", incoming.receives(1, peer, `<offer_notice type="group"/>`), "This client was told of a group call, but got no offer that it could answer."},

@@ -16,9 +16,11 @@ func (t *Timeline) withHiddenAnswer() Outcome {
 	}
 	hidden := t.Coverage.Lacks(Actions) != "" || t.Coverage.Lacks(WholeRosters) != ""
 	// These ends come alike to a call that this client was in, and to one that it never got into.
-	undecided := t.Outcome == "" || t.decidedByEnd && slices.Contains([]string{"", "group_call_ended", "waiting_room_deny"}, t.End.Action.Attr("reason"))
+	undecided := t.Outcome == "" || t.decidedByEnd && (slices.Contains([]string{"", "group_call_ended", "waiting_room_deny"}, t.End.Action.Attr("reason")) || t.outlastsRinging())
 	switch {
 	case t.Outcome == AnsweredElsewhere, t.Outcome == Failed:
+	case slices.ContainsFunc(t.Upgrades, func(u Upgrade) bool { return u.Result == UpgradeAccepted }):
+		return Answered // both sides agree on video only in a call that is up
 	case t.endsWithDuration() && t.End.At.Frame == 0, hidden && (t.endsWithDuration() || t.talked() || t.tookPart()):
 		return Answered
 	case t.Group && t.Call.Direction == correlate.Outgoing && slices.ContainsFunc(t.Call.Stanzas, lostItsRoster):
@@ -29,6 +31,12 @@ func (t *Timeline) withHiddenAnswer() Outcome {
 		return Unknown
 	}
 	return t.Outcome
+}
+
+// outlastsRinging reports whether the call timed out later than any caller rings.
+func (t *Timeline) outlastsRinging() bool {
+	const longestRing = 2 * time.Minute
+	return t.End.Action.Attr("reason") == "timeout" && t.Offer != nil && t.Timed() && !t.End.Offline() && t.End.Time.Sub(t.Offer.Time) > longestRing
 }
 
 // answerByItsAck finds the answer in an ack that names it and whose request the trace lacks.
@@ -79,7 +87,8 @@ func mayHaveLostReason(s *correlate.Stanza) bool {
 // tookPart reports whether the call has a stanza that only a connected member sends or gets.
 func (t *Timeline) tookPart() bool {
 	return slices.ContainsFunc(t.Call.Stanzas, func(s *correlate.Stanza) bool {
-		beat := s.Is("heartbeat") && s.Action.Attr("type") == "" && (t.opening() == nil || t.Call.Direction == correlate.Incoming)
+		// Whoever opens a call sends heartbeats while still alone.
+		beat := s.Is("heartbeat") && s.Action.Attr("type") == "" && (t.opening() == nil && len(t.Rosters) == 0 || t.Call.Direction == correlate.Incoming)
 		return beat || s.Is("enc_rekey", "connect_stat") || t.invites(s)
 	})
 }

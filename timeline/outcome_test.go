@@ -190,6 +190,8 @@ func TestOutcomesWhereTheAnswerIsHidden(t *testing.T) {
 		{"a gap while it rings", gapped, "unknown"},
 		{"a gap where this client would accept", gapped.receives(9, peer, hangUp), "unknown, end 9"},
 		{"a gap in what the caller sends", called.gap(2, in).receives(9, peer, hangUp), "missed, end 9"},
+		{"a gap, and a timeout of the ringing", gapped.receives(91, peer, terminate("timeout")), "missed, end 91"},
+		{"a gap, and a timeout after any ringing", gapped.receives(122, peer, terminate("timeout")), "unknown, end 122"},
 		{"a gap where the callee would accept", ringing.gap(2, in).sends(9, peer, hangUp), "unknown, end 9"},
 		{"a gap in what this client sends", ringing.gap(2, out).sends(9, peer, hangUp), "cancelled, end 9"},
 		{"a lone offer, picked out", incoming.stanza(1, in, `<call from="200@lid" id="1"><offer/></call>`).filtered(), "incomplete"},

@@ -17,6 +17,8 @@ func (t *Timeline) tellGroup() string {
 	switch {
 	case t.Outcome == Failed || t.Outcome == Unknown || t.Outcome == AnsweredElsewhere || t.Promoted != nil && t.Outcome != Answered:
 		return ""
+	case t.Promoted != nil && t.invites(t.Promoted):
+		clauses = []string{t.tellAccept(), "invited " + t.nickname(t.Promoted.Peer) + " " + t.When(t.Promoted.Mark)}
 	case t.Promoted != nil:
 		clauses = []string{t.tellAccept(), "became a group call " + t.When(t.Promoted.Mark)}
 	case t.Join != nil || len(t.denials) > 0 || len(t.OwnSpells(InWaitingRoom)) > 0:
@@ -77,7 +79,7 @@ func (t *Timeline) tellLink() []string {
 	case len(waits) > 0:
 		last := waits[len(waits)-1]
 		waited = append(waited, "admitted"+t.since(last.From, last.To))
-	case len(t.Rosters) > 0 && t.Rosters[0].Stanza != t.Accept:
+	case len(t.Rosters) > 0 && t.Rosters[0].Stanza != t.Accept && !slices.ContainsFunc(t.Members, func(m *Member) bool { return m.Joined == t.Rosters[0].Stanza }):
 		return []string{"Joined by link, as the first", t.tellGuests(t.Join)}
 	}
 	return []string{"Joined by link", strings.Join(waited, ", then ")}

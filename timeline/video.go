@@ -2,6 +2,7 @@ package timeline
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/calltrace/calltrace/correlate"
 	"github.com/calltrace/calltrace/decode"
@@ -30,6 +31,9 @@ func videoState(s *correlate.Stanza) string { return s.Action.Attr("state") }
 func AsksForVideo(s *correlate.Stanza) bool {
 	return s.Is("video") && (videoState(s) == videoRequest || videoState(s) == videoOldRequest)
 }
+
+// UpgradeOverdue is how long a request for video stays open. Clients give up after 5 s.
+const UpgradeOverdue = 7 * time.Second
 
 // An Upgrade is one request for video in a 1:1 call, with what came of it.
 type Upgrade struct {
@@ -128,7 +132,7 @@ func (h *handshake) follow(s *correlate.Stanza) {
 	state, own, theirs := videoState(s), h.pending(s.Dir), h.pending(s.Dir.Reverse())
 	switch {
 	case AsksForVideo(s):
-		if own == nil {
+		if own == nil || s.Time.Sub(own.Request.Time) >= UpgradeOverdue+h.Call.Resolution {
 			h.ask(s, theirs)
 		}
 	case theirs != nil && askedSays[state] != UpgradePending:
