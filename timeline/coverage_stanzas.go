@@ -249,7 +249,9 @@ func (t *Timeline) AckMissing(s *correlate.Stanza) (proven bool, whyNot string) 
 // order means nothing: threads race, and a store that sorts by time shuffles the lines.
 func (t *Timeline) Precedes(a, b *correlate.Stanza) bool {
 	sameTick := t.Timed() && a.Time.Equal(b.Time) && (a.At.Frame == 0 || b.At.Frame == 0)
-	return a.Index < b.Index && !sameTick
+	// A stanza that a log and a capture both show may have its place from the log, and has its time from the capture.
+	reordered := a.At.Frame != 0 && b.At.Frame != 0 && len(a.Also)+len(b.Also) > 0 && a.Time.After(b.Time)
+	return a.Index < b.Index && !sameTick && !reordered
 }
 
 // Unanswered says why the trace does not prove that a stanza got no reply within a time, or returns "".
