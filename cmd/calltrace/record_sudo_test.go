@@ -16,6 +16,9 @@ func TestUnderSudoAllButTheCaptureIsTheUsers(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("needs root")
 	}
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
 	const user = 54321
 	shared, err := os.MkdirTemp("", "calltrace") // the test's own folder is closed to others
 	mustLive(t, err)

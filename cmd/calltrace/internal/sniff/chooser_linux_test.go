@@ -14,6 +14,9 @@ import (
 )
 
 func TestOnlyTheFamilysSocketsAreChosen(t *testing.T) {
+	if _, err := exec.LookPath("sh"); err != nil {
+		t.Skip(err)
+	}
 	listener, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	must(t, err)
 	connection, err := net.DialTCP("tcp4", nil, listener.Addr().(*net.TCPAddr))

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -145,7 +146,7 @@ func TestMessagesReplaceTheirChannelsRecords(t *testing.T) {
 }
 
 func TestWhatAToolSaysIsPassedOn(t *testing.T) {
-	if _, err := os.Stat("/bin/sh"); err != nil {
+	if _, err := exec.LookPath("sh"); err != nil {
 		t.Skip(err)
 	}
 	fake := func(script string) []tool {
