@@ -217,3 +217,21 @@ func TestCallsThatWaitOnDiskAreComparedAndShown(t *testing.T) {
 		t.Errorf("got %q and %v, want a regression in 1 of 512 runs, whose call is named", verdict, err)
 	}
 }
+
+func TestAnOldBaselineTakesInTheFilesThatItsReleaseCouldNotUnpack(t *testing.T) {
+	read := func(path string) *sideReport {
+		report, err := readSaved(bytes.NewReader(savedBaseline(t)), &shelf{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		report.Edition, report.Inputs[0].Path = 1, path
+		return report
+	}
+	for beside, want := range map[string]int{"logs/client.log.1.xz": 2, "logs/old.zip/client.log": 2, "logs/client.log.1.gz": 1, "logs/later.log": 1} {
+		saved, own := read("logs/client.log"), read("logs/client.log")
+		refresh([]*sideReport{saved}, []*sideReport{own, read(beside)})
+		if got := len(saved.calls) / len(own.calls); got != want || saved.Edition == 1 {
+			t.Errorf("beside %s: the baseline has the calls of %d traces and edition %d, want %d and today's", beside, got, saved.Edition, want)
+		}
+	}
+}

@@ -56,16 +56,31 @@ func refresh(saved, traced []*sideReport) {
 		if i < 0 {
 			continue
 		}
-		trace := traced[i]
-		report.calls, report.Findings, report.Edition, report.Rules = nil, trace.Findings, rules.Edition, nil
-		for _, call := range trace.calls {
-			// Each side's calls are filtered and redacted in place, so the report needs copies.
-			var fresh model.Call
-			if data, err := json.Marshal(trace.shelf.get(call)); err == nil && json.Unmarshal(data, &fresh) == nil {
-				report.calls = append(report.calls, report.shelf.put(&fresh))
+		report.calls, report.Findings, report.Edition, report.Rules = nil, nil, rules.Edition, nil
+		for j, trace := range traced {
+			if j == i || skippedByFirstEdition(trace) && !skippedByFirstEdition(traced[i]) {
+				report.adopt(trace)
 			}
 		}
 	}
+}
+
+// adopt takes copies, since each side's calls are filtered and redacted in place.
+func (r *sideReport) adopt(trace *sideReport) {
+	r.Findings = append(r.Findings, trace.Findings...)
+	for _, call := range trace.calls {
+		var fresh model.Call
+		if data, err := json.Marshal(trace.shelf.get(call)); err == nil && json.Unmarshal(data, &fresh) == nil {
+			r.calls = append(r.calls, r.shelf.put(&fresh))
+		}
+	}
+}
+
+// newlyUnpacked matches the path of a file that the first edition passed over in a folder.
+var newlyUnpacked = regexp.MustCompile(`\.(xz|zst|lz4|bz2)$|\.(zip|tar|tgz)\b`)
+
+func skippedByFirstEdition(trace *sideReport) bool {
+	return !slices.ContainsFunc(trace.Inputs, func(input model.Input) bool { return !newlyUnpacked.MatchString(input.Path) })
 }
 
 // savedFrom reports whether a trace is the one that a report was saved from: its inputs are as
