@@ -104,3 +104,12 @@ func IsPlaceholder(value string) bool {
 	}
 	return strings.ContainsAny(value, "{<[…*#•█")
 }
+
+// IsStanzaTag reports whether a tag is that of a whole stanza, about calls or not.
+func IsStanzaTag(tag string) bool {
+	switch tag {
+	case "iq", "message", "notification", "presence", "chatstate", "ib":
+		return true
+	}
+	return ConcernsCalls(tag)
+}

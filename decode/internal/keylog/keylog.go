@@ -72,17 +72,17 @@ type loggedKey struct {
 // AddCallKey records a copy of a call's key, unless it is known, and the input that has it.
 func (l *Log) AddCallKey(input, callID string, key []byte) {
 	callID = strings.Clone(callID) // or it would keep its whole line alive
-	if known := l.calls[callID]; !slices.ContainsFunc(known[max(0, len(known)-maxAlike):], func(other []byte) bool { return bytes.Equal(other, key) }) {
+	known := l.calls[callID]
+	from := max(0, len(known)-maxAlike)
+	index := from + slices.IndexFunc(known[from:], func(other []byte) bool { return bytes.Equal(other, key) })
+	if index < from {
+		index, l.calls[callID] = len(known), append(known, bytes.Clone(key))
 		l.count++
-		l.calls[callID] = append(l.calls[callID], bytes.Clone(key))
 	}
 	// Only a group call has more, and its keys are not compared.
 	const most = 16
-	if logged := l.logged[callID]; len(logged) < most {
-		entry := loggedKey{input, slices.IndexFunc(l.calls[callID], func(known []byte) bool { return bytes.Equal(known, key) })}
-		if !slices.Contains(logged, entry) {
-			l.logged[callID] = append(logged, entry)
-		}
+	if logged, entry := l.logged[callID], (loggedKey{input, index}); len(logged) < most && !slices.Contains(logged, entry) {
+		l.logged[callID] = append(logged, entry)
 	}
 }
 

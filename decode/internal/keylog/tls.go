@@ -15,15 +15,15 @@ var tlsLabels = []string{
 // thousands. Each is its label's index, its length and its bytes.
 type secrets []byte
 
-func (s secrets) find(label string) (secret []byte) {
+func (s secrets) find(label string) []byte {
 	for len(s) > 0 {
 		end := 2 + int(s[1])
 		if tlsLabels[s[0]] == label {
-			secret = s[2:end:end]
+			return s[2:end:end]
 		}
 		s = s[end:]
 	}
-	return secret
+	return nil
 }
 
 // TLS returns the secret logged under a label, such as "CLIENT_RANDOM", and its line. It returns nil on a miss.

@@ -11,15 +11,7 @@ func isAction(node *event.Node) bool { return isActionTag(node.Tag) && node.Attr
 
 // isActionTag is true for anything but a stanza, and the children that name their call too.
 func isActionTag(tag string) bool {
-	return !isStanzaTag(tag) && tag != "relay" && tag != "error" && tag != "group_info"
-}
-
-func isStanzaTag(tag string) bool {
-	switch tag {
-	case "iq", "message", "notification", "presence", "chatstate", "ib":
-		return true
-	}
-	return event.ConcernsCalls(tag)
+	return !event.IsStanzaTag(tag) && tag != "relay" && tag != "error" && tag != "group_info"
 }
 
 // readSketch marks a typed <call> as abridged when it lacks both of the names that every client gives

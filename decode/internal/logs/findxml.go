@@ -171,7 +171,7 @@ func opensStanza(text []byte) bool {
 	}
 	after := text[1+len(tag):]
 	attrs, _, _ := bytes.Cut(after, []byte(">"))
-	if !isStanzaTag(string(tag)) {
+	if !event.IsStanzaTag(string(tag)) {
 		// An opening tag can go on over lines, and name its call only there.
 		return isActionTag(string(tag)) && (contains(after[:min(len(after), maxHead)], "call-id=") && contains(attrs, "call-") || len(after) == 0 && actionIn(wordsOf(string(tag))) != "")
 	}
@@ -180,7 +180,7 @@ func opensStanza(text []byte) bool {
 
 // opensEnvelope is opensStanza for the lines inside a stanza, where an action is in its place.
 func opensEnvelope(text []byte) bool {
-	return isStanzaTag(string(stanzatext.Tag(text))) && opensStanza(text)
+	return event.IsStanzaTag(string(stanzatext.Tag(text))) && opensStanza(text)
 }
 
 // isLabel tells what may introduce a stanza ("1.", "->", "sent", "I get this:") from a sentence that quotes one.

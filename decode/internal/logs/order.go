@@ -14,10 +14,10 @@ const maxOffers = 1024
 // be logged ahead of the large offer that came before it. It reports whether it has queued e, ahead
 // of an entry that overtook it.
 func (q *queue) overtake(e *entry) bool {
-	if e.node.Tag != "call" || len(e.node.Children) == 0 {
+	action := actionOf(e.node)
+	if action == nil {
 		return false
 	}
-	action := e.node.Children[0]
 	callID := action.Attr("call-id")
 	_, offered := q.offers.get(callID)
 	firstOffer := action.Tag == "offer" && !offered

@@ -21,10 +21,10 @@ const (
 
 func isStanzaTag(tag []byte) bool {
 	switch string(tag) {
-	case "iq", "message", "notification", "presence", "chatstate", "ib", "failure", "stream:features", "stream:stream":
+	case "failure", "stream:features", "stream:stream":
 		return true
 	}
-	return event.ConcernsCalls(string(tag))
+	return event.IsStanzaTag(string(tag))
 }
 
 // afterPrefix passes white space, a byte-order mark, or a length in digits or bytes.

@@ -168,16 +168,11 @@ func pairedOf(t *timeline.Timeline, verdict *rules.JointVerdict, depth Depth) *P
 	return paired
 }
 
-func millis(d time.Duration) *Millis {
-	m := ToMillis(d)
-	return &m
-}
-
 func (b endsBuilder) offset(at time.Time) *Millis {
 	if !b.Timed() || at.IsZero() {
 		return nil
 	}
-	return millis(at.Sub(b.Start()))
+	return Some(ToMillis(at.Sub(b.Start())))
 }
 
 func (b endsBuilder) loss(source *timeline.Loss) Loss {
@@ -202,7 +197,7 @@ func (b endsBuilder) passage(p *timeline.Passage) Passage {
 		Sender: b.Role(p.Sender), Kind: p.Kind, SSRC: p.SSRC, Sent: p.Sent.Count, Arrived: p.Arrived.Count, Lost: p.Lost, Altered: p.Altered, Inferred: p.Inferred,
 	}
 	if n := len(p.Delays); n > 0 {
-		passage.Delay, passage.LongestDelay = millis(p.Delays[n/2]), millis(p.Delays[n-1])
+		passage.Delay, passage.LongestDelay = Some(ToMillis(p.Delays[n/2])), Some(ToMillis(p.Delays[n-1]))
 	}
 	return passage
 }
@@ -222,7 +217,7 @@ func (b endsBuilder) steps() []Crossing {
 			}
 		}
 		if c.Delay != nil {
-			step.Delay = millis(*c.Delay)
+			step.Delay = Some(ToMillis(*c.Delay))
 		}
 		if d := c.Delivery; d != nil {
 			step.Added, step.Changed = d.Added, d.Changed
