@@ -58,6 +58,8 @@ type Media struct {
 	Released Mark
 	// Outages are the times when the relays, which had been answering, went silent.
 	Outages []Outage
+	// Lulls are the times with no packet of any kind. One ends before it begins where the clock went back.
+	Lulls []Pause
 	// Forwarded is true when a relay wrapped packets as it does in a group call.
 	Forwarded bool
 	// HasKey is true when the key log has a key for the call.
@@ -70,6 +72,7 @@ type Media struct {
 	// inferred is the media in undecrypted records, and silence the time since the last packet came in.
 	inferred [2]Activity
 	silence  Outage
+	latest   Mark
 }
 
 // A Tally counts like packets.
@@ -200,6 +203,7 @@ func (t *tracker) packet(ev *decode.Event) *Call {
 	}
 	path.Packets[ev.Dir].add(ev)
 	m.trackOutage(ev, path)
+	m.trackLull(ev)
 	if !c.watched && ev.Kind == decode.DTLS && ev.Packet.DTLS.Step == decode.ClientHello {
 		t.meetSealed(path)
 	}

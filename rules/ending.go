@@ -208,16 +208,18 @@ func (p *pass) judgeMediaAfter(end, rejoin *correlate.Stanza) {
 	if rejoin != nil && rejoin.Time.Before(last.Time) {
 		until = rejoin.Mark
 	}
-	if p.elapsed(end.Mark, until) <= windDown {
+	// The order of frames holds even where the clock went back.
+	if p.elapsed(end.Mark, until) <= windDown || end.At.Input == last.At.Input && end.At.Frame > last.At.Frame {
 		return
 	}
 	over := "the call had ended"
 	if p.Group && end.Dir == decode.Sent {
 		over = "it had left the call"
 	}
-	// The peer's media ends with the call, and is on the same clock.
-	heard := &p.call.Media.RTP[decode.Received]
-	outlasts := heard.Count > 0 && sent.Last.Time.Sub(heard.Last.Time) > windDown
+	// The peer's media ends with the call, unless it is muted, and is on the same clock.
+	heard := p.call.Media.RTP[decode.Received].Last
+	outlasts := !heard.IsZero() && sent.Last.Time.Sub(heard.Time) > windDown &&
+		p.mute(decode.Received, sent.Last.Time, end.Time) == nil && p.clockStep(heard.Time, sent.Last.Time) == ""
 	// A terminate is taken for a dismissal only if the accept was seen.
 	if (outlasts || p.shows(timeline.SharedClock)) && (p.Accept != nil || p.shows(timeline.Actions, decode.Received)) {
 		p.report(problem{

@@ -80,7 +80,7 @@ func (p *pass) judgeKeepalivePause(path *correlate.Path, pause correlate.Pause, 
 	}
 	// A channel that waits for acknowledgements cannot send a ping.
 	blocked := path.Flow.Resent > 0 && p.pathDownAt(pause.From.Time)
-	if blocked || !p.canCheck(p.Coverage.LacksBetween(pause.From.Time, end, timeline.EveryPacket)) {
+	if blocked || !p.showsQuiet(pause.From.Time, end) {
 		return
 	}
 	found := problem{
@@ -115,16 +115,9 @@ func relayPathLost(p *pass) {
 		return
 	}
 	for _, outage := range media.Outages {
-		from, until := outage.From.Time, outage.Tries.Last.Time
-		if p.Timed() && p.Accept != nil {
-			from = latest(from, p.Accept.Time)
-		}
-		if p.Timed() && p.End != nil {
-			until = earliest(until, p.End.Time)
-		}
+		from, until := p.withinCall(outage)
 		path := p.carrier()
-		if p.dueFor(from, until) <= consentTimeout || outage.Tries.Count < 2 || !responded(path) ||
-			!p.canCheck(p.Coverage.LacksBetween(from, until, timeline.EveryPacket)) {
+		if !p.outlastsConsent(outage) || !responded(path) || !p.showsQuiet(from, until) {
 			continue
 		}
 		found := problem{
@@ -146,6 +139,23 @@ func relayPathLost(p *pass) {
 	}
 }
 
+// withinCall is the part of an outage in which the call was up and this client still tried.
+func (p *pass) withinCall(outage correlate.Outage) (from, until time.Time) {
+	from, until = outage.From.Time, outage.Tries.Last.Time
+	if p.Timed() && p.Accept != nil {
+		from = latest(from, p.Accept.Time)
+	}
+	if p.Timed() && p.End != nil {
+		until = earliest(until, p.End.Time)
+	}
+	return from, until
+}
+
+// outlastsConsent tells a path that died from a ping or two that were lost.
+func (p *pass) outlastsConsent(outage correlate.Outage) bool {
+	return outage.Tries.Count >= 2 && p.dueFor(p.withinCall(outage)) > consentTimeout
+}
+
 // noticeTime is how long media can go on after a path has died in one direction.
 const noticeTime = consentTimeout - time.Second
 
@@ -160,7 +170,13 @@ func (p *pass) pathDownAt(at time.Time) bool {
 func duringOutage(p *pass, cause, effect *Finding) bool {
 	outage, began := &cause.first, effect.first.at.Time
 	if effect.first.lasting {
-		return outage.until.IsZero() && outage.at.Time.Sub(p.view().from) < noticeTime
+		began = p.view().from
+	}
+	switch {
+	case effect.rule.is&noSound != 0 && effect.first.side == inbound && p.stillWorks(began) != "":
+		return false
+	case effect.first.lasting:
+		return outage.until.IsZero() && outage.at.Time.Sub(began) < noticeTime
 	}
 	return outage.at.Time.Sub(began) < noticeTime && (outage.until.IsZero() || began.Sub(outage.until) < settling)
 }

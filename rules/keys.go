@@ -64,6 +64,8 @@ func stunIntegrity(p *pass) {
 			p.skip(cmp.Or(p.Coverage.Lacks(timeline.Signalling), "the trace does not hold the call's relay key"))
 		case checks.Bad.Count == 0 || !known && checks.Good > checks.Bad.Count && checks.Run < 2:
 		case !known && !p.showsEveryRelayBlock():
+		case !known && p.Group && !p.shows(timeline.SharedClock):
+			// A roster can bring a new key, and the packets may have been read ahead of it.
 		case !known && path.Granted.Count > 0 && path.Joined != correlate.ByToken && path.Joined != correlate.BySSRC:
 			p.skip("the relay accepted the Allocate, so it may be signed with another call's key")
 		default:

@@ -109,9 +109,16 @@ func (p *pass) stateOf(dir decode.Direction, v *mediaView) flowState {
 	case v.to.Sub(quietSince) < stallAfter:
 		return flowing
 	}
+	// A stall is proven once it has lasted. Comfort noise in encrypted records shows only by its rate, up to the end.
+	doubtUntil := quietSince.Add(stallAfter)
+	if media.Inferred {
+		doubtUntil = v.to
+	}
 	switch {
 	case p.mute(dir, quietSince, v.to) != nil:
 		return excused
+	case state == stalled && p.clockStep(quietSince, doubtUntil) != "":
+		v.whyUndecided[dir] = p.clockStep(quietSince, doubtUntil)
 	case p.hidesMembers(quietSince, v.to) != "":
 		v.whyUndecided[dir] = p.hidesMembers(quietSince, v.to)
 	case p.Group && p.dueFor(quietSince, v.to) < stallAfter:
@@ -182,7 +189,8 @@ func (p *pass) dueFor(from, to time.Time) time.Duration {
 func (p *pass) hidesMembers(from, to time.Time) (skipReason string) {
 	switch {
 	case p.Group:
-		skipReason = cmp.Or(p.Coverage.Lacks(timeline.Clock), p.Coverage.Lacks(timeline.WholeRosters), p.Coverage.LacksBetween(from.Add(-stallAfter), to, timeline.Actions))
+		skipReason = cmp.Or(p.Coverage.Lacks(timeline.Clock), p.Coverage.Lacks(timeline.SteadyClock), p.Coverage.Lacks(timeline.WholeRosters),
+			p.Coverage.LacksBetween(from.Add(-stallAfter), to, timeline.Actions))
 	case p.call.Media != nil && p.call.Media.Forwarded:
 		skipReason = "the trace has no roster"
 	}

@@ -69,6 +69,16 @@ func (p *pass) shows(what timeline.Evidence, dirs ...decode.Direction) bool {
 	return p.canCheck(p.Coverage.Lacks(what, dirs...))
 }
 
+// showsQuiet reports whether a stretch in which the capture has no packet of some kind really had none, and was as long as it seems.
+func (p *pass) showsQuiet(from, to time.Time) bool {
+	return p.canCheck(p.Coverage.LacksBetween(from, to, timeline.EveryPacket)) && p.canCheck(p.clockStep(from, to))
+}
+
+// clockStep says that the packets' clock was set between two times, or returns "".
+func (p *pass) clockStep(from, to time.Time) (skipReason string) {
+	return p.Coverage.LacksBetween(from, to, timeline.SteadyClock)
+}
+
 // showsActions is shows, of actions, for the time from a stanza on, or from before the call if that is nil.
 func (p *pass) showsActions(from *correlate.Stanza, to time.Time, dirs ...decode.Direction) bool {
 	if !p.Timed() {

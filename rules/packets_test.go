@@ -43,6 +43,11 @@ var (
 	channelFlow = relayFlow(firstRelay, decode.Flow{Channel: true})
 )
 
+// stepped is a healthy call with no packet between 8 s and a later time.
+func stepped(to float64) traffic {
+	return allocated.and(pings(3, 8), says(3.1, 8), hears(3.1, 8), pings(to, 20), says(to, 20), hears(to, 20))
+}
+
 func hellos(times ...float64) traffic {
 	return once(dtlsRecord(decode.Sent, decode.ClientHello), times...).on(channelFlow)
 }
@@ -104,6 +109,9 @@ var timingCases = []packetCase{
 
 	{"media-after-terminate", "for over 2 s", talk, alive.and(says(19, 22.05)), "error"},
 	{"media-after-terminate", "for under 2 s", talk, alive.and(says(19, 21.95)), ""},
+	{"media-after-terminate", "the capture's clock steps, and the log's does not", talk, stepped(11).and(pings(21, 23), says(20.05, 23), hears(20.05, 23)), notChecked},
+	{"media-after-terminate", "all the media is as late", talk, allocated.and(pings(3, 23), says(6.1, 23), hears(6.1, 23)), notChecked},
+	{"media-after-terminate", "only its end is late", talk, allocated.and(pings(3, 23), says(4.9, 23), hears(4.9, 23)), "error"},
 	{"media-after-terminate", "one packet", talk, alive.and(says(25, 25)), "error"},
 	{"media-after-terminate", "received", talk, healthy.and(hears(20.05, 25)), ""},
 	{"media-after-terminate", "a dismissal", placed.sends(3.01, "200@lid", ownHangUp), allocated.and(says(3.1, 9)), ""},
@@ -130,6 +138,11 @@ var relayCases = []packetCase{
 	{"keepalive-gap", "no signalling, and no harm", noLog, allocated.and(speech), "warning"},
 	{"keepalive-gap", "no signalling, and harm", noLog, allocated.and(says(3.1, 20), hears(3.1, 7)), "error"},
 	{"keepalive-gap", "the capture dropped them", talk, allocated.and(pings(3, 8), pings(14, 20), says(3.1, 8), says(8.05, 14).lost(), says(14.05, 20)), notChecked},
+	{"keepalive-gap", "the clock steps ahead", talk, stepped(14), notChecked},
+	{"keepalive-gap", "the client hangs, and the peer goes on", talk, stepped(14).and(hears(8.05, 13.95)), "error"},
+	{"keepalive-gap", "the machine sleeps, and misses the peer's packets", talk, stepped(14).and(hears(8.05, 8.2).lost()), "error"},
+	{"keepalive-gap", "a step, and a few lost packets", talk, stepped(14).and(hears(8.05, 8.15).lost()), notChecked},
+	{"keepalive-gap", "a lull that media does not run up to", talk, allocated.and(pings(3, 8), says(3.1, 6.95), pings(14, 20), says(14, 20)), "error"},
 	{"keepalive-gap", "three consent checks in 2 s", talk, deaf.and(consentChecks(5, 6, 7)), "error"},
 	{"keepalive-gap", "three in less", talk, deaf.and(consentChecks(5, 6, 6.99)), ""},
 	{"keepalive-gap", "two", talk, deaf.and(consentChecks(5, 9)), ""},
@@ -223,8 +236,8 @@ var silenceCases = []packetCase{
 	{"one-way-media", "no video back for 3 s", talk, healthy.and(ownVideo(8)), "error"},
 	{"one-way-media", "no video back after an untyped ack", talk.receives(4, "200@lid", `<video $IN state="11"/>`), healthy.and(ownVideo(8)), "error by ack-type-missing"},
 	{"one-way-media", "after a report for a relay not offered", talk.with("$TE", `<te latency="33554477" relay_name="zzz">c633640b0d96</te>`), deaf, "error by latency-unoffered-relay"},
-	{"one-way-media", "the path dies within 3 s", talk, allocated.and(pings(3.99, 5.99), asks(7, 20), says(3.1, 20)), "error by relay-path-lost"},
-	{"one-way-media", "the path dies later", talk, allocated.and(pings(4.01, 6.01), asks(7, 20), says(3.1, 20)), "error"},
+	{"one-way-media", "the path dies within 2 s", talk, allocated.and(pings(3.99, 4.99), asks(7, 20), says(3.1, 20)), "error by relay-path-lost"},
+	{"one-way-media", "the path dies later", talk, allocated.and(pings(4.01, 5.01), asks(7, 20), says(3.1, 20)), "error"},
 	{"one-way-media", "no video back for less", talk, healthy.and(ownVideo(7.95)), ""},
 	{"one-way-media", "no video back in spite of reports", talk, healthy.and(ownVideo(8), reports(decode.Sent, 6)), ""},
 	{"one-way-media", "the peer's camera is off", talk.receives(4, "200@lid", `<video $IN state="0"/>`), healthy.and(ownVideo(8)), ""},
@@ -259,8 +272,14 @@ var silenceCases = []packetCase{
 	{"media-stalled", "under 2 s after keepalives resume", talk, allocated.and(says(3.1, 20), pings(3, 5), pings(10, 20), hears(3.1, 11.95)), "error by keepalive-gap"},
 	{"media-stalled", "2 s after they resume", talk, allocated.and(says(3.1, 20), pings(3, 5), pings(10, 20), hears(3.1, 12)), "error"},
 	{"media-stalled", "with the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 9.9), hears(3.1, 10)), "error by relay-path-lost"},
-	{"media-stalled", "under 3 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 20), hears(3.1, 7.05)), "error by relay-path-lost"},
-	{"media-stalled", "3 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 20), hears(3.1, 7)), "error"},
+	{"media-stalled", "under 2 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 20), hears(3.1, 8.05)), "error by relay-path-lost"},
+	{"media-stalled", "2 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 20), hears(3.1, 8)), "error"},
+	{"media-stalled", "outbound, under 3 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 7.05), hears(3.1, 10)), "error by relay-path-lost"},
+	{"media-stalled", "outbound, 3 s before the path", talk, allocated.and(pings(3, 10), asks(11, 20), says(3.1, 7), hears(3.1, 10)), "error"},
+	{"media-stalled", "with a path that comes back", talk, heardTo10.and(asks(11, 15), pings(16, 20)), "error by relay-path-lost"},
+	{"media-stalled", "the clock steps at the hang-up", talk, allocated.and(pings(3, 14), says(3.1, 14), hears(3.1, 14), asks(20, 20)), notChecked},
+	{"media-stalled", "the peer's media outlasts this client's", talk, allocated.and(pings(3, 14), says(3.1, 13.7), hears(3.1, 14), asks(20, 20)), "error"},
+	{"media-stalled", "the clock steps ahead", talk, stepped(14), notChecked},
 
 	{"media-loss", "5 of 100", talk, alive.and(losing(5, 100)), "warning"},
 	{"media-loss", "5 of 101", talk, alive.and(losing(5, 101)), ""},

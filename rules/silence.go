@@ -186,14 +186,23 @@ func videoNeverStarts(p *pass) {
 
 // stillWorks names what shows that the path was up while no media came in.
 func (p *pass) stillWorks(since time.Time) string {
-	if p.peerHearsUs(since) {
-		return ", while the peer kept reporting that it gets this client's audio"
+	var until string
+	if i := slices.IndexFunc(p.call.Media.Outages, func(outage correlate.Outage) bool {
+		return p.outlastsConsent(outage) && outage.Tries.Last.Time.After(since)
+	}); i >= 0 {
+		died := p.call.Media.Outages[i].From
+		if died.Time.Sub(since) < settling {
+			return ""
+		}
+		until = ", until the path died " + p.When(died)
 	}
-	path := p.carrier()
-	if path.Pings[decode.Received].Last.Time.Sub(since) < settling {
-		return ""
+	switch path := p.carrier(); {
+	case p.peerHearsUs(since):
+		return ", while the peer kept reporting that it gets this client's audio" + until
+	case path.Pings[decode.Received].Last.Time.Sub(since) >= settling:
+		return ", while " + p.label(path) + " kept answering pings" + until
 	}
-	return ", while " + p.label(path) + " kept answering pings"
+	return ""
 }
 
 // inboundAdvice lists the known causes of missing inbound media that this trace has a sign of.
@@ -276,7 +285,7 @@ func mediaStalled(p *pass) {
 func (p *pass) endsEarly(dir decode.Direction, quiet time.Duration, v *mediaView) bool {
 	flow := &p.call.Media.RTP[dir]
 	return quiet >= settling && flow.Count > trickle && !flow.Silent && !p.call.Media.Inferred && !p.Group &&
-		p.End != nil && p.hidesMute(dir, flow.Last.Time) == "" && p.mute(dir, flow.Last.Time, v.to) == nil
+		p.End != nil && p.clockStep(flow.Last.Time, v.to) == "" && p.hidesMute(dir, flow.Last.Time) == "" && p.mute(dir, flow.Last.Time, v.to) == nil
 }
 
 func (p *pass) stall(dir decode.Direction, flow *correlate.Activity, v *mediaView) problem {
@@ -333,7 +342,7 @@ func (p *pass) judgePause(dir decode.Direction, pause correlate.Pause, v *mediaV
 	case mute != nil && dir == decode.Sent:
 		p.reportMutedGap(mute, pause.From)
 	case mute != nil || pause.Silent && pause.Skipped == 0:
-	case !p.canCheck(p.Coverage.LacksBetween(pause.From.Time, pause.To.Time, timeline.EveryPacket)):
+	case !p.showsQuiet(pause.From.Time, pause.To.Time):
 	case len(p.call.Stanzas) == 0 && pause.Skipped == 0:
 		// The sender chose to send nothing, and with no stanzas that may be ringing or mute.
 	case p.canCheck(p.hidesMute(dir, pause.From.Time)):

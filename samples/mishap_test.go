@@ -104,12 +104,16 @@ func loseCapture(h *holding, _ *rand.Rand) string {
 	return "no capture"
 }
 
-// spoil applies each mishap by chance, in the order in which they can happen.
-func spoil(trace *synth.Trace, random *rand.Rand) *holding {
+func hold(trace *synth.Trace) *holding {
 	lines := func(text []byte) []string {
 		return strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
 	}
-	h := &holding{frames: slices.Clone(trace.Frames), keys: lines(trace.Keys), log: lines(trace.Log)}
+	return &holding{frames: slices.Clone(trace.Frames), keys: lines(trace.Keys), log: lines(trace.Log)}
+}
+
+// spoil applies each mishap by chance, in the order in which they can happen.
+func spoil(trace *synth.Trace, random *rand.Rand) *holding {
+	h := hold(trace)
 	for _, step := range []struct {
 		happen mishap
 		oneIn  int

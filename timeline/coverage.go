@@ -35,6 +35,8 @@ const (
 	// Packets are the call's packets in a direction, and EveryPacket that the capture dropped none.
 	Packets     Evidence = "packets"
 	EveryPacket Evidence = "every_packet"
+	// SteadyClock is that the clock of the packets was not set while they were recorded.
+	SteadyClock Evidence = "steady_clock"
 	// Owner is which of two ends in one trace the packets belong to.
 	Owner Evidence = "packet_owner"
 	// Flow is which packets are media, if only by their sizes and times.

@@ -25,6 +25,7 @@ func (t *Timeline) coverPackets() {
 		list.addDirections(media, t.Accept != nil || len(t.Call.Stanzas) == 0)
 		list.addContents(media)
 		list.addPayloads(media)
+		t.coverClock(&list)
 		for _, pause := range media.RTP[decode.Sent].Pauses {
 			// Nothing is lost between a client and its own capture but by the capture.
 			if pause.Skipped > 1 {
