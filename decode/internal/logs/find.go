@@ -9,11 +9,12 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/logs/jsonscan"
 	"github.com/calltrace/calltrace/decode/internal/logs/lines"
 	"github.com/calltrace/calltrace/decode/internal/logs/stamp"
+	"github.com/calltrace/calltrace/decode/internal/stanzatext"
 )
 
 // A finder looks for stanzas and call events in the lines that no client's reader has taken: typed
 // and pasted text, and what applications print themselves. It stands back once a client's own format
-// has shown a stanza, since anything that is left then repeats one.
+// has shown a stanza, since what is left then repeats one, or is the text of a message that imitates one.
 type finder struct {
 	resting bool
 	// heading is the last line that could introduce a stanza on the lines after it.
@@ -27,6 +28,8 @@ type finder struct {
 	threads     threads
 	// sawElision is true once console.log has hidden part of a node.
 	sawElision bool
+	// passed counts the typed stanzas that came while it rested, and firstPassed is the line of the first.
+	passed, firstPassed int
 }
 
 // A label is what the words before a stanza say about it.
@@ -50,6 +53,19 @@ func (s *source) find(l *line) {
 		if h.Text, h.Prefix, h.Outer = h.Text[:0], append(h.Prefix[:0], l.Prefix...), l.Outer; len(l.body) == 0 && l.Text[0] != '{' {
 			h.Text = append(h.Text, l.head...)
 		}
+	}
+}
+
+// passOver counts a line that looks like a stanza which somebody typed below a log. What has a
+// time is the application's own output, and a string or an indented action is left over from a record.
+func (f *finder) passOver(l *line) {
+	tag := string(stanzatext.Tag(l.body))
+	if !event.ConcernsCalls(tag) && (!isActionTag(tag) || indentOf(l.Text) > 0) || !opensStanza(l.body) || !contains(l.body, "=") ||
+		hasSuffix(l.head, "'") || hasSuffix(l.head, `"`) || l.stampIn(l.head).Kind != stamp.None {
+		return
+	}
+	if f.passed++; f.passed == 1 {
+		f.firstPassed = l.Number
 	}
 }
 

@@ -216,6 +216,26 @@ func TestEachPasteOfAReportIsReadOnItsOwn(t *testing.T) {
 	equal(t, "outline", r.outline(), "<offer >ack <transport gap> gap< >ack")
 }
 
+func TestAStanzaTypedBelowALogIsNotLostInSilence(t *testing.T) {
+	log := receivedHead + offer + "\n" + sentHead + ack + "\n"
+	for typed, want := range map[string]string{
+		transport:                           "line 3: passed over 1 stanza",
+		"    " + transport + "\n" + ack:     "line 3: passed over 2 stanzas",
+		"\nAnd then I send this: " + ack:    "line 4: passed over 1 stanza",
+		`<reject call-id="1" count="0"/>`:   "line 3: passed over 1 stanza",
+		`  <reject call-id="1" count="0"/>`: "",
+		"01:27:54.000 app got " + transport: "",
+		"the <call> wrapper":                "",
+		`<div class="call">`:                "",
+	} {
+		r := read(t, log+typed+"\n")
+		equal(t, typed, r.outline(), "<offer >ack")
+		got, _, _ := strings.Cut(strings.TrimPrefix(r.noted(event.Advice), "client.log: "), " outside")
+		equal(t, typed, got, want)
+	}
+	equal(t, "after the fence that the note asks for", read(t, log+"```\n"+transport+"\n").outline(), "<offer >ack <transport")
+}
+
 func TestUnknownTextIsDescribed(t *testing.T) {
 	for text, want := range map[string]string{
 		"hello\nworld\n":                       "2 lines of text with nothing about a call",

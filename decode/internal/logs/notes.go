@@ -21,6 +21,10 @@ func (s *source) advise() {
 	if more := s.damaged - maxDamageNotes; more > 0 {
 		s.note(event.Damage, 0, event.Count(more, "more line")+" could not be read in full")
 	}
+	if f := &s.finder; f.passed > 0 {
+		s.note(event.Advice, f.firstPassed, "passed over "+event.Count(f.passed, "stanza")+" outside the client's own format, from this line on; "+
+			"to have typed stanzas read, put a line of ``` before them")
+	}
 	known := cmp.Or(s.format, s.suspected)
 	group := s.opts.Group
 	group.unfinished--

@@ -228,27 +228,31 @@ func (s *source) dispatch(l *line) {
 	case l.Fence:
 		s.endBlock()
 	default:
-		s.readAsClients(l)
+		taken := s.readAsClients(l)
 		if open := s.partials[string(l.Origin)]; !s.finder.resting && (open == nil || open.line != l.Number) {
 			s.find(l)
+		} else if !taken && len(l.body) > 0 {
+			s.finder.passOver(l)
 		}
 	}
 }
 
-// readAsClients offers a line to the reader of each client's own format.
-func (s *source) readAsClients(l *line) {
+// readAsClients offers a line to the reader of each client's own format, and reports whether a logger wrote it.
+func (s *source) readAsClients(l *line) bool {
 	if hasPrefix(l.Text, `{"`) {
 		s.readObject(l, l.Text)
-		return
+		return true
 	}
 	for _, read := range textReaders {
 		if read(s, l) {
-			return
+			return true
 		}
 	}
-	if at := bytes.IndexByte(l.head, '{'); at >= 0 {
+	at := bytes.IndexByte(l.head, '{')
+	if at >= 0 {
 		s.readObject(l, l.Text[at:])
 	}
+	return at >= 0
 }
 
 func (s *source) readObject(l *line, object jsonscan.Value) {
