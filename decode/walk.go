@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
 // Files lists the files in a folder and below it, in the order of their names. It leaves out hidden
@@ -14,6 +16,28 @@ import (
 // cannot be examined is listed, so that Open says why.
 func Files(ctx context.Context, folder string) []string {
 	return walk(ctx, folder, func(string, error) {})
+}
+
+// Unlisted counts, in a note for each reason, what Files and List leave out of the folders among paths.
+func Unlisted(ctx context.Context, paths ...string) (notes []Note) {
+	counts := map[error]int{}
+	for _, path := range paths {
+		if isFolder(path) {
+			walk(ctx, path, func(leftOut string, why error) {
+				if !isBookkeeping(leftOut) {
+					counts[why]++
+				}
+			})
+		}
+	}
+	add := func(n int, what string) {
+		if n > 0 {
+			notes = append(notes, Note{Kind: event.Advice, Text: "passed over " + event.Count(n, "path") + what})
+		}
+	}
+	add(counts[errHidden], ", hidden by a dot at the start of the name")
+	add(counts[errIrregular], " of a kind that could wait or loop: a pipe, a device or a link to a folder")
+	return notes
 }
 
 var (

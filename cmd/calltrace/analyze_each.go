@@ -85,6 +85,7 @@ func (a *analysis) eachTrace(ctx context.Context, paths []string) error {
 	if ctx.Err() != nil {
 		return fmt.Errorf("interrupted after %d of %s", totals.done, timeline.Count(len(traces), "file"))
 	}
+	complainOfUnlisted(ctx, paths...)
 	return a.closeFleet(totals)
 }
 

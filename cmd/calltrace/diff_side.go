@@ -67,6 +67,7 @@ func (r sideReader) saved(path string) (isReport bool, err error) {
 }
 
 func (r sideReader) folder(ctx context.Context, folder string) error {
+	complainOfUnlisted(ctx, folder)
 	var files []string
 	for _, path := range decode.Files(ctx, folder) {
 		if saved, err := r.saved(path); err != nil {

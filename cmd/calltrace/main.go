@@ -22,6 +22,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/calltrace/calltrace/cmd/calltrace/internal/record"
+	"github.com/calltrace/calltrace/decode"
 	"github.com/calltrace/calltrace/render"
 )
 
@@ -87,6 +88,12 @@ func isClosedPipe(err error) bool {
 
 // complain writes one line about a problem to standard error.
 func complain(problem string) { complainTo(os.Stderr, problem) }
+
+func complainOfUnlisted(ctx context.Context, paths ...string) {
+	for _, note := range decode.Unlisted(ctx, paths...) {
+		complain(note.Text)
+	}
+}
 
 func complainTo(w io.Writer, problems ...string) {
 	for _, problem := range problems {
