@@ -201,17 +201,20 @@ func family(root Finding, findings []Finding) []Finding {
 }
 
 // weight ranks a family by its worst member, then by whether that is so without Options.Strict,
-// then by whether a user would notice it.
+// then by whether a user would notice it. A habit comes last among its equals.
 func weight(members []Finding) int {
 	var severity, usual Severity
-	noticed := 0
+	interest := 1
+	if members[0].rule.habit {
+		interest = 0
+	}
 	for _, f := range members {
 		severity, usual = max(severity, f.Severity), max(usual, f.first.severity)
 		if f.noticed() {
-			noticed = 1
+			interest = 2
 		}
 	}
-	return 100*int(severity) + 10*int(usual) + noticed
+	return 100*int(severity) + 10*int(usual) + interest
 }
 
 func (f Finding) noticed() bool { return f.rule.role != flaw && f.first.severity >= Warning }

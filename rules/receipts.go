@@ -19,6 +19,7 @@ var receiptRules = []Rule{{
 	Allows:   "An <offer_notice>, and an offer that is malformed.",
 	Expected: "<receipt id=STANZA-ID to=CALLER> holding <offer call-id call-creator/>.",
 	Help:     "Send the receipt as soon as the offer is parsed, whether or not you will answer.",
+	habit:    true,
 	check:    receiptMissing,
 }, {
 	ID: "receipt-wrong-id", Spec: "SIG-07", Strict: Error,
@@ -103,7 +104,7 @@ func receiptMissing(p *pass) {
 		}
 		found := problem{
 			severity: Warning, fault: Client, stanza: offer, label: "gets no receipt",
-			message: "this client sent no receipt for the offer, so the caller is not told that it rings",
+			message: "this client sent no receipt for the offer, so the caller is not told that it arrived",
 		}
 		if offer.Offline() || timeline.Over(offer) {
 			found.severity = Note

@@ -71,6 +71,8 @@ type Rule struct {
 	// needs is the evidence without which the rule is listed as not checked.
 	needs []need
 	role  role
+	// habit marks what stock clients do in every call, which must not head the findings of one that went wrong.
+	habit bool
 	// is puts the rule's finding into the groups of effects that others can explain, and explains
 	// says what it explains itself.
 	is       effect

@@ -77,6 +77,18 @@ func TestRepeatsAreOneFinding(t *testing.T) {
 	}
 }
 
+// The table of calls shows only the first warning.
+func TestAStockClientsHabitDoesNotHideAnotherWarning(t *testing.T) {
+	built := answered.without("1.002").with(`<accept $IN>$AUDIO`, `<accept $IN><audio enc="opus" rate="48000"/>`).timelines(t)[0]
+	var got []string
+	for _, f := range rules.Check(built, rules.Options{}).Findings {
+		got = append(got, f.Rule)
+	}
+	if want := "answer-rate-not-offered receipt-missing"; strings.Join(got, " ") != want {
+		t.Errorf("got %q, want %s", got, want)
+	}
+}
+
 func TestAnUndecidedRuleIsSkippedWithItsReason(t *testing.T) {
 	skipped := rules.Check(offered.endsAt(2.5).timelines(t)[0], rules.Options{}).Skipped
 	if len(skipped) != 1 || skipped[0].Rule != "offer-unacked" || !strings.Contains(skipped[0].Reason, "ends too soon") {
