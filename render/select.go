@@ -17,7 +17,8 @@ import (
 func SelectCalls(ctx context.Context, paths []string, input decode.Options, selector string) (func(*correlate.Call) bool, error) {
 	if !strings.HasPrefix(selector, "#") {
 		return func(call *correlate.Call) bool {
-			return strings.HasPrefix(strings.ToUpper(call.ID), strings.ToUpper(selector))
+			_, err := rules.Listing{{ID: call.ID}}.Matching(selector)
+			return err == nil
 		}, nil
 	}
 	analysis, err := rules.Analyze(ctx, paths, rules.AnalyzeOptions{Input: input, Call: selector})

@@ -70,8 +70,6 @@ func checkBoth(t *timeline.Timeline, opts Options) Verdict {
 	return *own
 }
 
-func sentenceStart(text string) string { return strings.TrimSuffix(sentence(text), ".") }
-
 // diagnosed returns the diagnosis's finding, with what caused it and what it caused.
 func (v *Verdict) diagnosed() []Finding {
 	if v.Diagnosis == nil {

@@ -195,12 +195,9 @@ func becauseAt(at correlate.Mark, label string) []Evidence {
 	return []Evidence{{Mark: at, Label: label}}
 }
 
-func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	return strings.ToUpper(text[:1]) + text[1:] + "."
-}
+func sentence(text string) string { return sentenceStart(text) + "." }
+
+func sentenceStart(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
 
 // tag names a stanza by its action, as "<offer>".
 func tag(s *correlate.Stanza) string {

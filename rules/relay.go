@@ -46,9 +46,6 @@ var relayRules = []Rule{{
 }}
 
 func (p *pass) relayPaths() []*correlate.Path {
-	if p.call.Media == nil {
-		return nil
-	}
 	return slices.DeleteFunc(slices.Clone(p.call.Media.Paths), func(path *correlate.Path) bool { return !path.Flow.Relay })
 }
 
