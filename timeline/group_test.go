@@ -182,10 +182,10 @@ func TestStoriesOfGroupCalls(t *testing.T) {
 	table{
 		{
 			"placed", calling.receives(2, third, reject).roster(3, "cc-").leaves(9).endsForAll(12),
-			"Called 2; peer1 joined after 2.0 s, peer2 declined; this client left after 6.0 s in the call; the call ended 3.0 s later.",
+			"Called 2 accounts; peer1 joined after 2.0 s, peer2 declined; this client left after 6.0 s in the call; the call ended 3.0 s later.",
 		},
-		{"nobody", calling.leaves(9), "Called 2; nobody joined; this client left after 8.0 s."},
-		{"all decline", calling.receives(2, peer, reject).receives(3, third, reject), "Called 2; peer1 and peer2 declined."},
+		{"nobody", calling.leaves(9), "Called 2 accounts; nobody joined; this client left after 8.0 s."},
+		{"all decline", calling.receives(2, peer, reject).receives(3, third, reject), "Called 2 accounts; peer1 and peer2 declined."},
 		{"invited", inside.endsForAll(9), "Invited by the caller; joined 1 other after 2.0 s; the group call ended 6.0 s after this client had joined."},
 		{"dropped", inside.roster(9, "-c-"), "Invited by the caller; joined 1 other after 2.0 s; the server dropped this client 6.0 s after it had joined."},
 		{"back", back.leaves(210), "Invited by the caller; joined 1 other after 2.0 s; this client left at +9.0 s, came back at +200.0 s, and left again at +209.0 s."},

@@ -26,7 +26,7 @@ func (t *Timeline) tellGroup() string {
 	case t.Offer != nil && t.Offer.Dir == decode.Sent:
 		clauses = []string{"Called a group", t.tellGuests(t.Offer)}
 		if n := t.countCalled(); n > 0 && !t.Offer.Node.Cut {
-			clauses[0] = fmt.Sprint("Called ", n)
+			clauses[0] = "Called " + Count(n, "account")
 		}
 	case t.Outcome == Incomplete && t.Offer != nil && t.Offer.Is("offer_notice"):
 		return "This client was told of a group call, but got no offer that it could answer."

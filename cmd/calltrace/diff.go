@@ -45,10 +45,10 @@ or a folder with one trace or with several runs.`,
 	flags, limits, usual := cmd.Flags(), &f.diff.Thresholds, timeline.DefaultThresholds()
 	flags.BoolVarP(&f.diff.Verbose, "verbose", "v", false, "unfold the timelines and show every measure")
 	flags.BoolVar(&f.diff.Redact, "redact", false, redactUsage)
-	flags.DurationVar(&limits.Time, "time-threshold", usual.Time, "a set-up time must move by more than this")
-	flags.DurationVar(&limits.Jitter, "jitter-threshold", usual.Jitter, "jitter must move by more than this")
+	flags.DurationVar(&limits.Time, "time-threshold", usual.Time, "a set-up time must move by more than `DURATION`")
+	flags.DurationVar(&limits.Jitter, "jitter-threshold", usual.Jitter, "jitter must move by more than `DURATION`")
 	flags.Float64Var(&limits.Loss, "loss-threshold", usual.Loss, "loss must move by more than these percentage `POINTS`")
-	flags.Float64Var(&limits.Relative, "relative-threshold", usual.Relative, "and each must move by more than this `PERCENT`")
+	flags.Float64Var(&limits.Relative, "relative-threshold", usual.Relative, "times, jitter and loss must also move by more than `PERCENT` of the smaller value")
 	return cmd
 }
 

@@ -29,7 +29,7 @@ func (f *inputFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.keyLogs, "keylog", nil, "read keys from `FILE` (repeatable)")
 	flags.StringVar(&f.logZone, "log-zone", "", "time `ZONE` of logs that name none, such as Europe/Lisbon or +02:00")
-	flags.DurationVar(&f.logOffset, "log-offset", 0, "add this to the times of logs, such as -1.5s (default: worked out)")
+	flags.DurationVar(&f.logOffset, "log-offset", 0, "add `DURATION` to the times of logs, such as -1.5s (default: worked out)")
 }
 
 func (f *inputFlags) options(cmd *cobra.Command) (decode.Options, error) {

@@ -66,6 +66,11 @@ func statusOf(cmd *cobra.Command, err error) exitStatus {
 	case errors.As(err, &status):
 		return status
 	}
+	if len(os.Args) > 1 && !cmd.HasParent() && strings.HasPrefix(err.Error(), "unknown command") {
+		if _, statErr := os.Stat(os.Args[1]); statErr == nil {
+			err = errors.New("name a command before the file, as in `calltrace analyze FILE`")
+		}
+	}
 	if redacted, _ := cmd.Flags().GetBool("redact"); redacted {
 		err = render.RedactError(err)
 	}

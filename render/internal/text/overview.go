@@ -153,7 +153,7 @@ func (p *Page) holdings(inputs []model.Input) {
 			p.Line(p.Paint(Plain, in.Path), " holds:")
 		}
 		for _, phrase := range in.Holds {
-			p.Para(Plain, "  - ", Plain, phrase)
+			p.Para(Plain, "  - ", Plain, strings.TrimPrefix(phrase, "it holds "))
 		}
 	}
 }

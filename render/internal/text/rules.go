@@ -11,7 +11,7 @@ func (p *Page) RuleList(all []rules.Rule) {
 	const room = 56
 	rows := make([][]string, len(all))
 	for i, rule := range all {
-		severity, _, _ := strings.Cut(strings.Fields(rule.Default)[0], ";")
+		severity := strings.TrimRight(strings.Fields(rule.Default)[0], ";,")
 		rows[i] = []string{rule.ID, p.Paint(SeverityStyle(severity), severity), rule.Spec, strings.Join(Wrap(rule.Finds, room, room), "\n")}
 	}
 	p.Table("", []string{"RULE", "UP TO", "SPEC", "FIRES WHEN"}, rows)
