@@ -37,6 +37,7 @@ needs any of that is listed as not checked, with the reason.
 | Outcomes obey the same | Where the answer could be hidden, it is taken from its ack, a duration or the media. Failing those, the outcome is unknown. |
 | What was not seen is not judged | The rest of a stanza that is cut off, and a placeholder. |
 | Order within one tick of a log's clock means nothing | A reply may stand before its request. |
+| A pause in all traffic may be the clock's | Where RTP runs on across it with nothing missing, or time goes back, the clock was set. No gap is judged there, and the times of packets are not compared with those of stanzas. |
 | A cause must fit | A fault explains a symptom only if nothing in between shows that it did no harm. A flaw in the peer's stanza is not this client's fault. |
 | An inference names no culprit | What follows from the sizes of encrypted records alone has the fault "unclear". |
 
