@@ -11,7 +11,7 @@ import (
 	"github.com/calltrace/calltrace/samples/internal/scenario"
 )
 
-// stepClock sets the capture's clock, as NTP does, at some frame while media flows. The log is another machine's.
+// stepClock sets the capture's clock, as NTP does, at some frame while media flows. The log's clock goes with it if the two are of one machine.
 func stepClock(h *holding, random *rand.Rand) string {
 	const run = 12
 	var busy []int
@@ -28,10 +28,17 @@ func stepClock(h *holding, random *rand.Rand) string {
 		step = -step
 	}
 	first := busy[random.IntN(len(busy))]
+	oneMachine := random.IntN(2) == 0
+	const layout = "15:04:05.000"
+	for i, line := range h.log {
+		if at, err := time.Parse(layout, line[:len(layout)]); err == nil && oneMachine && line >= h.frames[first].Time.UTC().Format(layout) {
+			h.log[i] = at.Add(step).Format(layout) + line[len(layout):]
+		}
+	}
 	for i := first; i < len(h.frames); i++ {
 		h.frames[i].Time = h.frames[i].Time.Add(step)
 	}
-	return fmt.Sprintf("the clock steps by %s at frame %d of %d", step, first+1, len(h.frames))
+	return fmt.Sprintf("the clock steps by %s at frame %d of %d, in the log too: %t", step, first+1, len(h.frames), oneMachine)
 }
 
 func TestAClockStepNeverBlamesAHealthyCall(t *testing.T) {
