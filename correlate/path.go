@@ -60,7 +60,7 @@ type Path struct {
 	// Confirmed is the first binding request that got its reply.
 	Confirmed Mark
 
-	undecrypted [2]undecryptedRecords
+	undecrypted *[2]undecryptedRecords // nil until Sealed
 	media       *Media
 	pulse       *pulse
 	token       []byte
@@ -182,7 +182,9 @@ func (p *Path) dtls(ev *decode.Event) {
 	p.Records[ev.Dir]++
 	switch step := ev.Packet.DTLS.Step; {
 	case step == decode.Sealed:
-		p.Sealed = true
+		if p.Sealed = true; p.undecrypted == nil {
+			p.undecrypted = new([2]undecryptedRecords)
+		}
 		p.undecrypted[ev.Dir].add(ev, &p.RTP[ev.Dir], &p.media.inferred[ev.Dir])
 	case step == decode.Resent:
 	case step == decode.ClientHello:

@@ -107,7 +107,9 @@ func (p *Path) follow(ev *decode.Event) {
 		p.pulse = &pulse{start: ev.Time, alone: Media{STUN: map[uint16]int{}}}
 		// The other end may show up when the call is under way, and all that it has counted is then of its first path.
 		if p == p.media.Paths[0] {
-			p.pulse.alone.inferred, p.pulse.records = p.media.inferred, p.undecrypted
+			if p.pulse.alone.inferred = p.media.inferred; p.undecrypted != nil {
+				p.pulse.records = *p.undecrypted
+			}
 			for dir := range p.media.inferred {
 				p.pulse.alone.inferred[dir].Pauses = slices.Clone(p.media.inferred[dir].Pauses)
 			}

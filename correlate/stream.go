@@ -65,12 +65,9 @@ type Stream struct {
 	Requests   []KeyFrameRequest
 
 	lowest, highest int64
-	numbered        bool
-	seen            [seenWindow / 64]uint64
+	recent          *window // nil until a packet has had a number
 	losses          lossRuns
 	ledger          *ledger
-	// pathOf has the path of each of the latest packets.
-	pathOf [recentPaths]*Path
 	// arrival and timestamp are those of the latest packet that was no duplicate.
 	arrival     time.Time
 	timestamp   uint32
@@ -80,6 +77,12 @@ type Stream struct {
 	reader      *decode.PayloadReader
 	verifier
 	feedback
+}
+
+// A window has a bit for each of a stream's latest indexes, and the path of each of its latest packets.
+type window struct {
+	seen   [seenWindow / 64]uint64
+	pathOf [recentPaths]*Path
 }
 
 // A Sample is one stretch of a Stream.
@@ -129,14 +132,15 @@ func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 		s.countRelayed(ev, path)
 		return 0, 0
 	}
-	if !s.numbered {
-		s.highest = int64(header.Sequence)
+	first := s.recent == nil
+	if first {
+		s.highest, s.recent = int64(header.Sequence), new(window)
 	}
 	step := int64(int16(header.Sequence - uint16(s.highest)))
 	index = s.highest + step
 	switch {
-	case !s.numbered || step > restartJump || step <= -seenWindow:
-		s.numbered, s.lowest, s.highest, s.seen = true, index, index, [len(s.seen)]uint64{}
+	case first || step > restartJump || step <= -seenWindow:
+		s.lowest, s.highest, s.recent.seen = index, index, [seenWindow / 64]uint64{}
 		s.mark(index)
 	case step > 0:
 		skipped = int(step - 1)
@@ -144,7 +148,7 @@ func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 		s.estimateJitter(ev, sample)
 	case s.mark(index):
 		s.Duplicates++
-		if s.pathOf[uint64(index)%recentPaths] != path {
+		if s.recent.pathOf[uint64(index)%recentPaths] != path {
 			s.Copies, s.CopiedBytes = s.Copies+1, s.CopiedBytes+int64(ev.Packet.Size)
 		} else {
 			s.countRelayed(ev, path)
@@ -155,7 +159,7 @@ func (s *Stream) add(ev *decode.Event, path *Path) (index int64, skipped int) {
 		s.estimateJitter(ev, sample)
 	}
 	s.countRelayed(ev, path)
-	s.arrival, s.timestamp, s.pathOf[uint64(index)%recentPaths] = ev.Time, header.Timestamp, path
+	s.arrival, s.timestamp, s.recent.pathOf[uint64(index)%recentPaths] = ev.Time, header.Timestamp, path
 	return index, skipped
 }
 
@@ -167,7 +171,7 @@ func (s *Stream) countRelayed(ev *decode.Event, path *Path) {
 
 func (s *Stream) advance(index int64, skipped int, sample *Sample) {
 	for i := max(s.highest+1, index-seenWindow+1); i <= index; i++ {
-		s.seen[uint64(i)%seenWindow/64] &^= 1 << (uint64(i) % 64)
+		s.recent.seen[uint64(i)%seenWindow/64] &^= 1 << (uint64(i) % 64)
 	}
 	s.highest = index
 	s.mark(index)
@@ -201,7 +205,7 @@ func (s *Stream) arrivedLate(index int64, sample *Sample) {
 
 // mark records an index and reports whether it had been seen.
 func (s *Stream) mark(index int64) bool {
-	word, bit := &s.seen[uint64(index)%seenWindow/64], uint64(1)<<(uint64(index)%64)
+	word, bit := &s.recent.seen[uint64(index)%seenWindow/64], uint64(1)<<(uint64(index)%64)
 	seen := *word&bit != 0
 	*word |= bit
 	return seen

@@ -59,7 +59,10 @@ func (m *Media) inferFromRecords() {
 	}
 	m.RTP = m.inferred
 	for _, path := range m.Paths {
-		m.Inferred = m.Inferred || path.Sealed
+		if path.undecrypted == nil {
+			continue
+		}
+		m.Inferred = true
 		for dir := range m.RTP {
 			m.RTP[dir].Trailing = max(m.RTP[dir].Trailing, path.undecrypted[dir].trailing)
 		}
