@@ -13,6 +13,8 @@ type binding struct {
 	flow    *decode.Flow
 	paths   []*Path
 	current *Path
+	// crowded is true while the latest Allocate is that of a call which found no room.
+	crowded bool
 }
 
 // pathFor finds the call that a packet belongs to, and its path there.
@@ -21,7 +23,9 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 	b := t.recent
 	if b == nil || b.flow != flow {
 		if b = t.bindings[flow]; b == nil {
-			if isLeftOut(&t.leftOut, keyOfFlow(flow)) {
+			// A data channel may have been left out before it showed the token of a call that is followed.
+			if isLeftOut(&t.leftOut, keyOfFlow(flow), ev.Time) && (ev.Kind != decode.STUN || t.callHolding(ev) == nil) {
+				t.leaveOutFlow(ev)
 				return nil
 			}
 			t.makeRoom()
@@ -31,11 +35,13 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 			}
 			c, by := t.join(ev, nil)
 			if c == nil {
-				leaveOut(&t.leftOut, keyOfFlow(flow))
+				t.leaveOutFlow(ev)
 				return nil
 			}
 			if t.bind(b, c, by) == nil {
 				t.refuse(ev.At, "a call has more than 128 flows; the rest of them are left out")
+				c.FlowsLeftOut = true
+				t.leaveOutFlow(ev)
 				return nil
 			}
 		}
@@ -43,7 +49,10 @@ func (t *tracker) pathFor(ev *decode.Event) *Path {
 	}
 	switch {
 	case ev.Kind == decode.STUN && ev.Packet.STUN.Type == decode.Allocate:
+		b.crowded = false
 		return t.pathForAllocate(b, ev)
+	case b.crowded:
+		return nil
 	case ev.Kind == decode.RTP && b.current.media.stream(ev.Dir, ev.Packet.RTP.SSRC) == nil:
 		return t.pathForNewStream(b, ev)
 	case len(b.paths) > 1:
@@ -56,7 +65,7 @@ func (t *tracker) bind(b *binding, c *Call, by Join) *Path {
 	m := c.mediaFor(b.flow)
 	i := slices.IndexFunc(b.paths, func(path *Path) bool { return path.media == m })
 	if i < 0 {
-		if len(m.Paths) == maxPaths {
+		if len(m.Paths) >= maxPaths {
 			return b.current
 		}
 		path := &Path{Flow: b.flow, media: m}
@@ -101,6 +110,7 @@ func (t *tracker) pathForAllocate(b *binding, ev *decode.Event) *Path {
 	}
 	c, by := t.join(ev, previous)
 	if c == nil {
+		t.leaveOutNewcomer(b, ev)
 		return nil
 	}
 	if c != previous.media.call && previous.Allocates.Count == 0 && previous.RTP == [2]Tally{} {
@@ -119,16 +129,20 @@ func (c *Call) overBy(at time.Time) bool {
 
 // move corrects the guess about a path that has seen only its handshake.
 func (t *tracker) move(path *Path, to *Call) {
+	t.detach(path)
+	path.media = to.mediaFor(path.Flow)
+	path.media.Paths = append(path.media.Paths, path)
+}
+
+func (t *tracker) detach(path *Path) {
 	from := path.media
 	from.Paths = remove(from.Paths, path)
 	if len(from.Paths) == 0 {
-		from.call.wire = nil
+		*from.call.slotFor(path.Flow) = nil
 		if len(from.call.Stanzas) == 0 {
 			t.forget(from.call)
 		}
 	}
-	path.media = to.mediaFor(path.Flow)
-	path.media.Paths = append(path.media.Paths, path)
 }
 
 func (t *tracker) pathForNewStream(b *binding, ev *decode.Event) *Path {

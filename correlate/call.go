@@ -71,6 +71,8 @@ type Call struct {
 	CaptureStart, CaptureEnd time.Time
 	// CaptureHasCalls is true when the capture holds packets of any call, so no filter dropped them all.
 	CaptureHasCalls bool
+	// FlowsLeftOut is true when packets that may be the call's were past a limit.
+	FlowsLeftOut bool
 
 	// OtherEnd is the same call as the other client saw it, or nil, and PairedBy the evidence for that.
 	OtherEnd *Call

@@ -35,13 +35,18 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 			return c, ByToken
 		}
 	}
-	if ssrc, known := ssrcOf(ev); known {
+	ssrc, known := ssrcOf(ev)
+	// While calls are left out, a wrong token or a wrong SSRC is more likely one of theirs than a client's mistake.
+	strict := t.leftOut.goesOn(ev.Time)
+	disowns := func(c *Call) bool { return c.disowns(ev) || strict && known && c.Self.IsLID() }
+	if known {
+		c := t.callDeriving(ev.Dir, ssrc)
 		// A client that announces the SSRCs of a call that is over has made a mistake in the next one.
-		if c := t.callDeriving(ev.Dir, ssrc); c != nil && (c.end == nil || t.callAt(ev) == c || t.callAt(ev) == nil) {
+		if c != nil && (!strict || !c.lacksToken(ev)) && (c.end == nil || t.callAt(ev) == c || t.callAt(ev) == nil) {
 			return c, BySSRC
 		}
 	}
-	if previous != nil && previous.Allocates.Count == 0 && !previous.media.call.disowns(ev) {
+	if previous != nil && previous.Allocates.Count == 0 && !disowns(previous.media.call) {
 		return previous.media.call, previous.Joined
 	}
 	if c := t.callOnSocket(ev); c != nil && !c.disowns(ev) {
@@ -52,7 +57,7 @@ func (t *tracker) join(ev *decode.Event, previous *Path) (*Call, Join) {
 	}
 	beside := t.orphanBeside(ev)
 	// A client opens its sockets together, so one that has had its own for a while does not join another's burst.
-	if c := t.callAt(ev); c != nil && !c.disowns(ev) && (beside == nil || c.wire == nil) {
+	if c := t.callAt(ev); c != nil && !disowns(c) && (beside == nil || c.wire == nil) {
 		return c, ByTime
 	}
 	if beside != nil {
@@ -83,9 +88,13 @@ func (c *Call) disowns(ev *decode.Event) bool {
 	if owner, slot := c.deriveOwner(ev.Dir, ssrc); slot >= 0 {
 		return owner.mistake == decode.PeerID
 	}
+	return c.lacksToken(ev) || ev.Packet.Flow.Late
+}
+
+// lacksToken reports whether a packet has a token, and the call only others.
+func (c *Call) lacksToken(ev *decode.Event) bool {
 	token := ev.Packet.STUN.Token
-	foreignToken := ev.Kind == decode.STUN && len(token) > 0 && len(c.relayKeys.tokens) > 0 && !containsBytes(c.relayKeys.tokens, token)
-	return foreignToken || ev.Packet.Flow.Late
+	return ev.Kind == decode.STUN && len(token) > 0 && len(c.relayKeys.tokens) > 0 && !containsBytes(c.relayKeys.tokens, token)
 }
 
 func ssrcOf(ev *decode.Event) (uint32, bool) {
@@ -170,6 +179,9 @@ func (t *tracker) callAt(ev *decode.Event) *Call {
 	fits := func(c *Call) bool {
 		if len(c.Stanzas) == 0 || c.end != nil && ev.Time.Sub(c.end.Time) > lateContact || t.elsewhere(c, flow, ev.At) {
 			return false
+		}
+		if c.wire != nil && len(c.wire.Paths) >= maxPaths/2 {
+			return false // guesses must leave room for the call's own flows
 		}
 		if c.knowsRelayAddresses() && flow.Remote.IsValid() && flow.Relay {
 			return c.OfferedAt(flow.Remote) != nil

@@ -146,6 +146,28 @@ func TestPastTheLimitCallsOfPacketsAloneKeepTheirMedia(t *testing.T) {
 	}
 }
 
+func TestPastTheLimitFlowsGoToNoWrongCall(t *testing.T) {
+	// Call A was offered relay 1 and is answered. Relay 2 is no call's.
+	crowd := login + "1 in offer relays=1; 1.1 out accept;" + repeat(1999, "1.2 in offer id=c# call=C# relays=9") + "1.3 out offer call=NEW;"
+	for name, c := range map[string]struct {
+		then    script
+		paths   string
+		leftOut bool
+	}{
+		"a guess is taken back":     {"2 a>1 out hello; 2.1 a>1 out allocate token=x ssrc=5; 2.2 a>1 out rtp ssrc=5", "", false},
+		"a wrong SSRC is enough":    {"2 a>1 out allocate ssrc=5", "", false},
+		"an SSRC matches by chance": {"4 a>2 out allocate token=x ssrc=A/self", "", true},
+		"a token gets a flow in":    {"4 a>2 out hello; 4.1 a>2 out allocate token=A1; 4.2 a>2 out rtp ssrc=5", "a>2 by token (1)", true},
+		"its media is there":        {"2 b>1 out allocate token=A1; 4 b>1 out rtp ssrc=5; 4.5 c>2 out sealed", "b>1 by token (1)", false},
+		"a newcomer takes its flow": {"4 a>1 out allocate token=A1; 5 a>1 out allocate token=x ssrc=5; 5.1 a>1 out rtp ssrc=5", "a>1 by token", true},
+		"the port is used again":    {"4 a>2 out hello; 50 in transport relays=2; 95 a>2 out hello", "a>2 by time", true},
+	} {
+		if a := (crowd + c.then).calls()[0]; paths(a) != c.paths || a.FlowsLeftOut != c.leftOut {
+			t.Errorf("%s: paths %q, flows left out: %t; want %q and %t", name, paths(a), a.FlowsLeftOut, c.paths, c.leftOut)
+		}
+	}
+}
+
 func TestLimitsOfOneCallAreReported(t *testing.T) {
 	for name, c := range map[string]struct {
 		event string

@@ -108,6 +108,8 @@ func (t *tracker) handle(ev *decode.Event) {
 		call = t.packet(ev)
 	case ev.Kind == decode.Tick:
 		t.tick(ev)
+	case ev.Kind == decode.Omitted && ev.Omission.Flows:
+		t.missMedia(ev.Time, func(*Call) bool { return true })
 	case ev.Kind == decode.Omitted:
 		t.capturedPackets = t.capturedPackets || ev.Omission.Packets
 		t.storedKeysDiffer = ev.Omission.KeysDiffer

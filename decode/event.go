@@ -6,7 +6,7 @@ import "github.com/calltrace/calltrace/decode/internal/event"
 const (
 	Tick    = event.Tick    // the input at At has reached Time
 	Idle    = event.Idle    // a live input has been silent for a while
-	Omitted = event.Omitted // a stored trace leaves out other calls
+	Omitted = event.Omitted // a stored trace leaves out other calls, or a limit some flows
 	Stanza  = event.Stanza  // a stanza that may concern a call
 	Chatter = event.Chatter // any other stanza, not parsed
 	Gap     = event.Gap     // stanzas may be missing in direction Dir, until the next one

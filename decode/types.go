@@ -270,6 +270,8 @@ type Mistake = event.Mistake
 //		CallIDs []string
 //		// KeysDiffer is true when the call's two ends had different keys.
 //		KeysDiffer bool
+//		// Flows is true when, instead, packets at the event's Time were past the limit of open flows.
+//		Flows bool
 //	}
 type Omission = event.Omission
 

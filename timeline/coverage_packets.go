@@ -18,6 +18,11 @@ func (t *Timeline) coverPackets() {
 			list.add(what, bothWays, "nothing shows which of the two ends each encrypted data channel belongs to; add either end's DTLS key")
 		}
 	}
+	if t.Call.FlowsLeftOut {
+		for _, what := range []Evidence{Packets, Flow} {
+			list.add(what, bothWays, "the capture has more calls or flows at once than can be followed; split it by client")
+		}
+	}
 	if media := t.Call.Media; media == nil {
 		t.coverNoPackets(&list)
 	} else {

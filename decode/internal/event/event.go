@@ -17,7 +17,7 @@ const (
 	Tick Kind = iota
 	// Idle says that a live input has been waited for, and wall-clock time has passed. Time is not set.
 	Idle
-	// Omitted stands for other calls that were left out of a stored trace. It sets Omission alone.
+	// Omitted stands for other calls that were left out of a stored trace, or for flows past the limit. It sets Omission.
 	Omitted
 
 	// Stanza is a stanza that may concern a call. It sets Conn, Dir and Node.
@@ -112,6 +112,8 @@ type Omission struct {
 	CallIDs []string
 	// KeysDiffer is true when the call's two ends had different keys.
 	KeysDiffer bool
+	// Flows is true when, instead, packets at the event's Time were past the limit of open flows.
+	Flows bool
 }
 
 // Blind is a set of things that a source cannot show. Rules that need one of them are skipped.

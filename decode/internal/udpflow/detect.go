@@ -24,7 +24,7 @@ func (t *Tracker) find(packet *network.Packet, at event.Location) *path {
 	switch {
 	case continued || t.isClient(key, 0) || t.isClient(key, 1) || stun.IsRelayRequest(data) || datagram.Distinctive(data):
 		if len(t.paths) >= maxPaths {
-			t.noteFull(at)
+			t.refuse(at)
 			return nil
 		}
 	case dtls.IsClientHello(data) || stun.IsMessage(data) && (isRelayPort(key[0]) || isRelayPort(key[1])):
@@ -40,11 +40,15 @@ func (t *Tracker) find(packet *network.Packet, at event.Location) *path {
 	return p
 }
 
-func (t *Tracker) noteFull(at event.Location) {
-	if !t.notedFull {
-		t.notedFull = true
+// refuse tells the user once that there is no room for a flow, and the sink every second.
+func (t *Tracker) refuse(at event.Location) {
+	if t.refused == 0 {
 		t.sink.Note(event.Note{Kind: event.Damage, At: at, Text: fmt.Sprintf(
 			"more than %d UDP flows are open at once; new ones are left out until others end", maxPaths)})
+	}
+	if now := max(1, t.now.Unix()); now != t.refused {
+		t.refused = now
+		t.sink.Emit(&event.Event{Kind: event.Omitted, Time: t.now, At: at, Omission: &event.Omission{Flows: true}})
 	}
 }
 

@@ -58,8 +58,9 @@ type Tracker struct {
 	parser datagram.Parser
 	event  event.Event
 
-	notedFull bool
-	locked    int
+	// refused is the Unix time at which a flow last found no room, or 0.
+	refused int64
+	locked  int
 	// unproven counts the paths with tokenICE that nothing has shown to be a call's.
 	unproven int
 }

@@ -171,7 +171,7 @@ func TestFlowsAreCappedAndFreed(t *testing.T) {
 	for port := range uint16(maxPaths + 5) {
 		b.Datagram(&network.Packet{Src: netip.AddrPortFrom(client.Addr(), port), Dst: relay, Payload: allocate, Size: len(allocate)}, event.Location{})
 	}
-	if len(b.events) != maxPaths || len(b.notes) != 1 {
+	if len(b.events) != maxPaths+1 || b.events[maxPaths].Kind != event.Omitted || len(b.notes) != 1 {
 		t.Errorf("%d events and %d notes", len(b.events), len(b.notes))
 	}
 	if b.wait(2 * callIdle); len(b.paths)+len(b.clients) > 0 {
