@@ -3,8 +3,10 @@ package signalling
 import (
 	"bytes"
 	"container/list"
+	"fmt"
 	"time"
 
+	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/stream"
 	"github.com/calltrace/calltrace/decode/internal/tcpstream"
 )
@@ -19,6 +21,8 @@ const (
 	unknownKeyWait    = 2 * time.Minute
 
 	maxReplays = 8
+	// maxOverdue bounds the connections for which a key that comes too late is still noticed.
+	maxOverdue = 256
 	// entryCost and journalCost are the memory of an entry and of a waiting connection, besides the bytes.
 	entryCost   = 128
 	journalCost = 4 << 10
@@ -91,12 +95,33 @@ func (c *conn) dropJournal() {
 	if c.journal.dropped {
 		return
 	}
+	if d := c.decoder; len(c.journal.entries) > 0 && !c.readable && c.stack.recognised() && c.stack.lock() != nil && len(d.overdue) < maxOverdue {
+		if lock := c.stack.lock(); !lock.Retry() {
+			d.overdue = append(d.overdue, overdue{c.String(), c.flow.first.At, lock})
+		}
+	}
 	c.journal.unshelve()
 	c.journal = journal{dropped: true}
 	if c.ended {
 		c.decoder.conclude(c)
 	} else if !c.readable && c.stack.lock() != nil && !c.stack.recognised() {
 		c.stack.foreign = true
+	}
+}
+
+// An overdue connection has lost its journal while it lacked a key.
+type overdue struct {
+	name string
+	at   event.Location
+	lock *stream.Lock
+}
+
+func (d *Decoder) noteLateKeys() {
+	for _, o := range d.overdue {
+		if o.lock.Retry() {
+			d.note(event.Damage, o.at, fmt.Sprintf("keys came too late to be tried on the start of the connection %s, past the limit of %d MiB or %.0f minutes "+
+				"for one connection, or %d MiB for all; give them with --keylog", o.name, maxJournal>>20, keyWait.Minutes(), maxJournals>>20))
+		}
 	}
 }
 

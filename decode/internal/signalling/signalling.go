@@ -31,6 +31,8 @@ const (
 	synWait = 3 * time.Second
 	// otherSideWait is how long a direction can be without a segment before it counts as not captured.
 	otherSideWait = time.Second
+	// deadAfter is the silence after which a connection gives its place to a new one. Clients ping about every 30 s.
+	deadAfter = 2 * time.Minute
 )
 
 // A class of flows has its own limits, so that other traffic cannot push WhatsApp's out.
@@ -85,6 +87,7 @@ type Decoder struct {
 	reserve int // see stream.Budget
 
 	journals, unknownJournals shelf
+	overdue                   []overdue
 	tally                     tally
 	legs                      legs
 
@@ -156,13 +159,26 @@ func (d *Decoder) file(f *flow, to class) {
 	}
 	flows := &d.recent[to]
 	if flows.Len() >= limits[to].flows {
-		oldest := flows.Front().Value.(*flow)
-		if to == whatsApp {
-			d.abandon(oldest, fmt.Sprintf("more than the limit of %d WhatsApp connections are open", limits[to].flows))
-		}
-		d.remove(oldest, false)
+		d.remove(flows.Front().Value.(*flow), false)
 	}
 	f.class, f.place = to, flows.PushBack(f)
+}
+
+// admit files a flow as WhatsApp's, unless that would push out a connection that is in use.
+func (d *Decoder) admit(f *flow) bool {
+	if flows := &d.recent[whatsApp]; flows.Len() >= limits[whatsApp].flows {
+		reason := fmt.Sprintf("more than the limit of %d WhatsApp connections are open", limits[whatsApp].flows)
+		oldest := flows.Front().Value.(*flow)
+		if f.last.Time.Sub(oldest.last.Time) < deadAfter {
+			d.abandon(f, reason)
+			d.retire(f, false)
+			d.file(f, ignored)
+			return false
+		}
+		d.abandon(oldest, reason)
+	}
+	d.file(f, whatsApp)
+	return true
 }
 
 // review acts on what a flow's latest bytes have shown.
@@ -182,8 +198,8 @@ func (d *Decoder) review(f *flow) {
 	case grew && d.held > maxHeld:
 		d.shed()
 		return
-	case f.class == undecided && c.stack != nil && c.stack.recognised():
-		d.file(f, whatsApp)
+	case f.class == undecided && c.stack != nil && c.stack.recognised() && !d.admit(f):
+		return
 	}
 	oneSided := c.public != nil && (!c.tcp.Seen(0) && !c.inGap[0] || !c.tcp.Seen(1) && !c.inGap[1])
 	if watch := c.tcp.Waiting() || c.tcp.Closing() || oneSided; !watch {
@@ -210,10 +226,10 @@ func (d *Decoder) shed() {
 
 // abandon says that a limit ends the reading of a connection, if it is WhatsApp's.
 func (d *Decoder) abandon(f *flow, reason string) {
-	if c := f.conn; f.class == whatsApp {
+	if c := f.conn; f.class == whatsApp || c.stack != nil && c.stack.recognised() {
 		d.note(event.Damage, f.last.At, fmt.Sprintf("the connection %s is no longer followed: %s", c, reason))
-		c.Gap(0, reason)
-		c.Gap(1, reason)
+		c.openGap(0, gap{reason, c.mark, true})
+		c.openGap(1, gap{reason, c.mark, true})
 	}
 }
 
@@ -310,5 +326,6 @@ func (d *Decoder) Finish() {
 			shelf.conns.Front().Value.(*conn).dropJournal()
 		}
 	}
+	d.noteLateKeys()
 	d.summarise()
 }

@@ -263,6 +263,10 @@ func (h *half) receive(side stream.Side, p piece, to Handler) {
 	}
 	h.settle(side, p.mark, false, to)
 	for len(h.queue) > maxQueued || h.queued > maxQueuedBytes {
+		if first := h.queue[0]; h.unreported(first.seq) > 0 {
+			to.Missing(side, "bytes were still missing at the limit of 1 MiB or 1,024 segments that can wait for them", first.mark)
+			h.reported = first.seq
+		}
 		h.skip(side, to)
 	}
 }
