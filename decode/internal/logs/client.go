@@ -51,7 +51,10 @@ func (s *source) client(f *format, origin, logger []byte, line int) *client {
 		return c
 	}
 	if len(s.clients) == maxClients {
-		s.damage(line, fmt.Sprintf("the log has more than the limit of %d clients; this one is skipped", maxClients))
+		if !s.crowded {
+			s.crowded = true
+			s.queueNote(line, fmt.Sprintf("the log has more than the limit of %d clients; those that first appear from here on are skipped", maxClients))
+		}
 		return &client{format: f}
 	}
 	c := &client{name: cmp.Or(s.opts.Folder, s.name) + ": " + string(bytes.Join(bytes.Fields(s.key), []byte(" "))), format: f}

@@ -260,3 +260,13 @@ func FuzzPastes(f *testing.F) {
 	f.Add("&{BasicCallMeta:{From:2@lid CallCreator:2@lid CallID:C1} Reason: Data:0xc0}\ncall stats { callId: 'C1', sent: 9, recvOk: 0, srtpErrors: 4 }")
 	f.Fuzz(func(t *testing.T, text string) { checkEvents(t, read(t, text)) })
 }
+
+func TestCountsOfManyCallsAtOnceStayApart(t *testing.T) {
+	var log strings.Builder
+	for _, count := range []int{10, 20} {
+		for call := range 50 {
+			fmt.Fprintf(&log, `{"level":20,"time":17977300%d000,"callId":"C%d","sendCount":%[1]d,"msg":"audio sent"}`+"\n", count, call)
+		}
+	}
+	equal(t, "packets", len(read(t, log.String()).of(event.RTP)), 50*20)
+}

@@ -9,11 +9,16 @@ import (
 // maxDamageNotes is how many damaged lines are named. The rest are counted.
 const maxDamageNotes = 20
 
-// damage queues a note, so that the sink hears of it in the order of the log.
+// damage names a line that cannot be read in full, or counts it.
 func (s *source) damage(line int, text string) {
 	if s.damaged++; s.damaged <= maxDamageNotes {
-		s.push(entry{record: record{line: line}, emit: func(*event.Event) { s.note(event.Damage, line, text) }})
+		s.queueNote(line, text)
 	}
+}
+
+// queueNote has the sink hear of damage in the order of the log.
+func (s *source) queueNote(line int, text string) {
+	s.push(entry{record: record{line: line}, emit: func(*event.Event) { s.note(event.Damage, line, text) }})
 }
 
 // advise says what the log as a whole lacks.

@@ -115,6 +115,7 @@ type source struct {
 	damaged          int
 	hasMedia         bool
 	hasCall          bool
+	crowded          bool // with more than maxClients
 
 	// Delivering.
 	queue   queue
@@ -288,6 +289,9 @@ func (s *source) continues(l *line) bool {
 		open.foreignLines++
 	} else {
 		open.length += len(l.Text) + 1
+	}
+	if result != last && open.length > maxRecordLength {
+		s.damage(open.line, fmt.Sprintf("the record is longer than the limit of %d MiB; the rest of it is skipped", maxRecordLength>>20))
 	}
 	if result == last || open.foreignLines > maxForeignLines || open.length > maxRecordLength {
 		s.closePartial(origin)

@@ -95,7 +95,7 @@ func (s *source) zapoCounter(r record, name string, text []byte) {
 			Logged: true, Relay: true, Source: zapo.name, CallID: callID,
 			Blind: event.NoSTUNDetail | event.NoSentHeaders | event.NoFlow | event.OnlyCounts,
 		}}
-		s.counted.put(callID, c, maxSessions)
+		s.counted.put(callID, c, maxRemembered)
 	}
 	s.push(entry{record: r, emit: func(ev *event.Event) { c.update(s, name, fields, ev) }})
 }

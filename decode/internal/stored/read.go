@@ -177,7 +177,12 @@ func (s *source) Decode() {
 	}
 }
 
-func (*source) Finish() {}
+func (s *source) Finish() {
+	if more := s.notes - maxNotes; more > 0 {
+		text := fmt.Sprintf("%s past the limit of %d, not shown", event.Count(more, "more note"), maxNotes)
+		s.sink.Note(event.Note{Kind: event.Advice, At: event.Location{Input: s.name}, Text: text})
+	}
+}
 
 func (s *source) Describe() event.Input {
 	return event.Input{Kind: "trace", Format: "calltrace extract", Lines: s.line}

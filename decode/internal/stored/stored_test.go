@@ -71,6 +71,7 @@ func TestBadInput(t *testing.T) {
 		header + `{"type":"rtp"}`:                              "line 2: the line is skipped: it has no direction",
 		header + strings.Repeat("x\n", 100):                    "more than 10 lines are damaged",
 		header + strings.Repeat("x", 17<<20):                   "line 2 is longer than 16 MiB",
+		header + strings.Repeat(`{"type":"note"}`+"\n", 52):    "2 more notes past the limit of 50",
 		header + `{"type":"closed","conn":1}`:                  "connection is not declared",
 		conn + `{"type":"rtp","direction":"sent"}`:             "flow is not declared",
 		conn + `{"type":"stanza","conn":1,"direction":"sent"}`: "it has no stanza",
