@@ -99,6 +99,9 @@ func (w *World) Go(script func()) {
 	w.after(0, step)
 }
 
+// Now is the time on the virtual clock.
+func (w *World) Now() time.Time { return w.now }
+
 // Wait lets d pass, plus a few milliseconds that depend on the seed.
 func (w *World) Wait(d time.Duration) { w.suspend(d + w.duration(0, maxJitter)) }
 
