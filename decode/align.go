@@ -41,10 +41,10 @@ func (t *Trace) align(members []*input, opts logs.Options, taken []clock.Tie) al
 	slices.SortStableFunc(captures, func(a, b *input) int { return a.start.Compare(b.start) })
 	for _, in := range members {
 		var logged, captured clock.Evidence
-		decoder := capture.NewDecoder(t.keys, scanner{&captured, nil})
+		decoder := capture.NewDecoder(t.keys, scanner{evidence: &captured})
 		opts.Keys, opts.Group = keylog.New(), &logs.Group{}
 		t.scan(in, func(r io.Reader) {
-			replay(logs.Open(in.path, r, opts, scanner{&logged, decoder}), logged.Full)
+			replay(logs.Open(in.path, r, opts, scanner{evidence: &logged, captures: decoder}), logged.Full)
 		})
 		if len(logged.Stanzas) == 0 {
 			continue
@@ -140,6 +140,7 @@ func describeFit(path string, fit clock.Result) alignment {
 
 // scanner collects what can show the same moment in a log and in a capture.
 type scanner struct {
+	event.AtOnce
 	evidence *clock.Evidence
 	// captures is told of the relays that a log offers.
 	captures *capture.Decoder

@@ -84,6 +84,14 @@ func (in *input) peek() (time.Time, error) {
 	return at, nil
 }
 
+// place tells a log's connection how the log lies to the captures.
+func (in *input) place(conn *Conn) {
+	conn.Adrift = conn.Adrift || in.adrift // a stored trace has its own
+	if in.tie.Input != "" {
+		conn.Capture, conn.Host = in.tie.Input, in.tie.Client.Addr()
+	}
+}
+
 func (in *input) prime() {
 	in.next, in.primedErr = in.peek()
 	in.primed = true

@@ -12,5 +12,5 @@ func (t *Trace) PassedLimit(at Location, text string) {
 		t.passed = map[string]bool{}
 	}
 	t.passed[text] = true
-	t.note(Note{Kind: Damage, At: at, Text: text})
+	t.notes = append(t.notes, Note{Kind: Damage, At: at, Text: text})
 }

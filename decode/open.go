@@ -180,9 +180,6 @@ func (t *Trace) openLogs() {
 		if len(members) > 1 {
 			opts.Folder = filepath.Dir(members[0].path)
 		}
-		if len(t.inputs) == 1 && t.mayReadAhead() {
-			opts.AheadUntil = t.ctx
-		}
 		g := &logGroup{members: members, opts: opts}
 		if groups = append(groups, g); t.opts.LogOffset != nil {
 			g.offset = *t.opts.LogOffset

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/calltrace/calltrace/decode/internal/ahead"
 	"github.com/calltrace/calltrace/decode/internal/capture"
 	"github.com/calltrace/calltrace/decode/internal/event"
 	"github.com/calltrace/calltrace/decode/internal/keylog"
@@ -58,6 +59,9 @@ type Trace struct {
 	yield   func(*Event) bool
 	stopped bool
 	clock   Event
+	// ahead is set while the inputs are decoded on another goroutine, which reaches the notes and the
+	// user of the events only through it.
+	ahead *ahead.Events
 }
 
 // Open recognises each input by its content: a capture, a client's log, a key log, any of them
@@ -66,6 +70,7 @@ type Trace struct {
 func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	t := &Trace{opts: opts, keys: keylog.New(), added: map[string]bool{}}
 	t.ctx, t.cancel = context.WithCancel(ctx)
+	t.keys.InTurn = t.inTurn
 	t.captures = capture.NewDecoder(t.keys, sink{t, nil})
 	for _, path := range paths {
 		t.addPath(path)
@@ -121,18 +126,35 @@ func (t *Trace) CallKeys(callID string) [][]byte {
 // Events reads the trace. It can be ranged over once.
 func (t *Trace) Events() iter.Seq[*Event] {
 	return func(yield func(*Event) bool) {
-		t.yield = yield
-		defer func() { t.yield = nil }()
-		active := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.source == nil || !t.advance(in) })
-		for len(active) > 0 && !t.stopped {
-			slices.SortStableFunc(active, func(a, b *input) int { return a.next.Compare(b.next) })
-			var until time.Time
-			if len(active) > 1 {
-				until = active[1].next
-			}
-			if !t.drain(active[0], until, len(active) == 1) {
-				active = active[1:]
-			}
+		if t.yield = yield; t.decodesAhead() {
+			t.ahead = new(ahead.Events)
+		}
+		defer func() { t.yield, t.ahead = nil, nil }()
+		if t.ahead != nil {
+			t.ahead.Play(t.merge, t.cancel, yield)
+		} else {
+			t.merge()
+		}
+	}
+}
+
+// decodesAhead reports whether events are worth copying from one core to another. Those of a lone
+// capture without keys are not: finding its packets, which is done ahead anyway, is half of the work.
+func (t *Trace) decodesAhead() bool {
+	return t.mayReadAhead() && (len(t.inputs) > 1 || !t.has(captureKind) || t.keys.Len() > 0)
+}
+
+// merge decodes the records of all inputs in order of time.
+func (t *Trace) merge() {
+	active := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.source == nil || !t.advance(in) })
+	for len(active) > 0 && !t.stopped {
+		slices.SortStableFunc(active, func(a, b *input) int { return a.next.Compare(b.next) })
+		var until time.Time
+		if len(active) > 1 {
+			until = active[1].next
+		}
+		if !t.drain(active[0], until, len(active) == 1) {
+			active = active[1:]
 		}
 	}
 }
@@ -158,8 +180,8 @@ func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
 func (t *Trace) advance(in *input) bool {
 	var err error
 	if in.next, err = in.peek(); err == nil {
-		if in.records%progressEvery == 0 {
-			t.progress()
+		if in.records%progressEvery == 0 && t.opts.Progress != nil {
+			t.inTurn(t.progress)
 		}
 		return true
 	}
@@ -178,11 +200,9 @@ func (t *Trace) advance(in *input) bool {
 const progressEvery = 256
 
 func (t *Trace) progress() {
-	switch {
-	case t.opts.Progress == nil:
-	case t.live:
+	if t.live {
 		t.opts.Progress(t.done.Load(), 0)
-	default:
+	} else {
 		t.opts.Progress(t.done.Load(), t.total)
 	}
 }
@@ -207,13 +227,32 @@ func (t *Trace) idle() {
 }
 
 func (t *Trace) emit(ev *Event) {
-	if t.yield != nil && !t.stopped && !t.yield(ev) {
+	if t.ahead != nil {
+		t.ahead.Add(ev)
+	} else if t.yield != nil && !t.stopped && !t.yield(ev) {
 		t.stopped = true
 		t.cancel()
 	}
 }
 
-func (t *Trace) note(n Note) { t.notes = append(t.notes, n) }
+// inTurn does something on the goroutine that uses the events, once it has had those emitted so far.
+func (t *Trace) inTurn(do func()) {
+	if t.ahead != nil {
+		t.ahead.InTurn(do)
+	} else {
+		do()
+	}
+}
+
+// pause lets the user of the events look at the inputs, until resume is called.
+func (t *Trace) pause() (resume func()) {
+	if t.ahead == nil {
+		return func() {}
+	}
+	return t.ahead.Pause()
+}
+
+func (t *Trace) note(n Note) { t.inTurn(func() { t.notes = append(t.notes, n) }) }
 
 // sink receives the events of the captures, or of one log.
 type sink struct {
@@ -226,9 +265,8 @@ func (s sink) Emit(ev *Event) {
 		expectRelays(s.t.captures, ev)
 		if s.log != nil {
 			s.log.stanzas++
-			ev.Conn.Adrift = ev.Conn.Adrift || s.log.adrift // a stored trace has its own
-			if tie := &s.log.tie; tie.Input != "" {
-				ev.Conn.Capture, ev.Conn.Host = tie.Input, tie.Client.Addr()
+			if in, conn := s.log, ev.Conn; in.adrift || in.tie.Input != "" {
+				s.t.inTurn(func() { in.place(conn) })
 			}
 		}
 	}
@@ -236,6 +274,8 @@ func (s sink) Emit(ev *Event) {
 }
 
 func (s sink) Note(n Note) { s.t.note(n) }
+
+func (s sink) InTurn(do func()) { s.t.inTurn(do) }
 
 // expectRelays lets the capture's decoder recognise traffic to the relays that a stanza offers.
 func expectRelays(captures *capture.Decoder, ev *Event) {
@@ -250,6 +290,7 @@ func expectRelays(captures *capture.Decoder, ev *Event) {
 
 // Inputs describes the captures and logs, as far as they have been read.
 func (t *Trace) Inputs() []Input {
+	defer t.pause()()
 	var inputs []Input
 	for _, in := range t.inputs {
 		if in.source == nil {
@@ -268,6 +309,7 @@ func (t *Trace) Inputs() []Input {
 
 // Notes lists what could not be read or was assumed so far.
 func (t *Trace) Notes() []Note {
+	defer t.pause()()
 	logged := slices.ContainsFunc(t.inputs, func(in *input) bool { return in.stanzas > 0 })
 	notes := slices.Clone(t.notes)
 	if more := t.passedOver - maxPassedOver; more > 0 {

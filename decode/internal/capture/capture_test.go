@@ -27,6 +27,8 @@ const pcapHeaderSize = 24
 
 // A tally is a sink that counts packets.
 type tally struct {
+	event.AtOnce
+
 	stun, streams map[string]int
 	flows         map[*event.Flow]bool
 	notes         []event.Note
@@ -167,7 +169,7 @@ func TestEncryptedTunnelIsNamedWhenItMayHideTheCall(t *testing.T) {
 	}
 }
 
-type discard struct{}
+type discard struct{ event.AtOnce }
 
 func (discard) Emit(*event.Event) {}
 func (discard) Note(event.Note)   {}

@@ -9,7 +9,16 @@ import (
 type Sink interface {
 	Emit(*Event)
 	Note(Note)
+	// InTurn does something once the events emitted so far have been used, which may be later and on
+	// another goroutine. A Conn or Flow that has been emitted is changed in no other way.
+	InTurn(func())
 }
+
+// AtOnce is the InTurn of a Sink that uses each event before Emit returns.
+type AtOnce struct{}
+
+// InTurn implements Sink.
+func (AtOnce) InTurn(do func()) { do() }
 
 // A Source is one input, read a record (a frame, a log entry) at a time, so that several can be merged by time.
 type Source interface {

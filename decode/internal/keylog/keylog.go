@@ -11,13 +11,19 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
 // maxAlike is how many keys of one connection or call a new line is compared with, to see if it is a repeat.
 const maxAlike = 1 << 10
 
-// A Log is the keys of one trace. It is not safe for concurrent use.
+// A Log is the keys of one trace. It is not safe for concurrent use, except as InTurn allows.
 type Log struct {
+	// InTurn adds each call key. The decoders need none, so it can leave that to the goroutine that
+	// calls CallKeys and Apart.
+	InTurn func(func())
+
 	tls      map[[32]byte]secrets
 	randoms  [][32]byte
 	noise    map[[32]byte][]*NoiseKeys
@@ -44,6 +50,7 @@ func (k *NoiseKeys) Line() string {
 // New returns an empty Log.
 func New() *Log {
 	return &Log{
+		InTurn: event.AtOnce{}.InTurn,
 		tls:    map[[32]byte]secrets{},
 		noise:  map[[32]byte][]*NoiseKeys{},
 		calls:  map[string][][]byte{},
@@ -51,7 +58,7 @@ func New() *Log {
 	}
 }
 
-// Len counts the keys added so far. It never shrinks, so a change says that a miss is worth retrying.
+// Len counts the keys of connections added so far. It never shrinks, so a change says that a miss is worth retrying.
 func (l *Log) Len() int { return l.count }
 
 // Noise returns the keys logged for a client's ephemeral key. Only a test client with a fixed seed has several.
@@ -71,13 +78,16 @@ type loggedKey struct {
 
 // AddCallKey records a copy of a call's key, unless it is known, and the input that has it.
 func (l *Log) AddCallKey(input, callID string, key []byte) {
-	callID = strings.Clone(callID) // or it would keep its whole line alive
+	callID, key = strings.Clone(callID), bytes.Clone(key) // or they would keep their whole line alive
+	l.InTurn(func() { l.addCallKey(input, callID, key) })
+}
+
+func (l *Log) addCallKey(input, callID string, key []byte) {
 	known := l.calls[callID]
 	from := max(0, len(known)-maxAlike)
 	index := from + slices.IndexFunc(known[from:], func(other []byte) bool { return bytes.Equal(other, key) })
 	if index < from {
-		index, l.calls[callID] = len(known), append(known, bytes.Clone(key))
-		l.count++
+		index, l.calls[callID] = len(known), append(known, key)
 	}
 	// Only a group call has more, and its keys are not compared.
 	const most = 16

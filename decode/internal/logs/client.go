@@ -26,7 +26,7 @@ type client struct {
 	// block is the fenced block of its latest stanza.
 	block int
 
-	delivered *delivered
+	open connection
 }
 
 // begin starts the record of a stanza. The logger's name tells the clients of one origin apart.
@@ -59,7 +59,6 @@ func (s *source) client(f *format, origin, logger []byte, line int) *client {
 	}
 	c := &client{name: cmp.Or(s.opts.Folder, s.name) + ": " + string(bytes.Join(bytes.Fields(s.key), []byte(" "))), format: f}
 	c.origin, c.logger = string(origin[:min(len(origin), maxHead)]), string(logger[:min(len(logger), maxHead)])
-	c.delivered = &delivered{client: c.name, source: f.name}
 	s.clients[string(s.key)] = c
 	return c
 }

@@ -31,7 +31,7 @@ func readDiag(s *source, l *line, fields jsonscan.Members) bool {
 		return readCutDiag(s, l, fields)
 	}
 	s.suspect(diag)
-	e := entry{record: record{line: l.Number, stamp: when}}
+	e := &entry{record: record{line: l.Number, stamp: when}}
 	switch {
 	case fields.Has("sublogger"):
 		module := fields.Get("sublogger").Raw()

@@ -81,26 +81,29 @@ func (m *session) expects(row *mediaRow) bool {
 func (s *source) media(row *mediaRow, ev *event.Event) {
 	g := s.opts.Group
 	m := g.session(row, ev.Time)
+	flow := m.flow
 	if row.step.startsSession() {
 		m.started[row.step], m.ssrc = true, cmp.Or(m.ssrc, row.ssrc)
 		announced, _ := g.callIDs.get(m.ssrc)
-		m.flow.CallID = cmp.Or(m.flow.CallID, row.callID, announced)
+		callID := cmp.Or(row.callID, announced)
+		s.sink.InTurn(func() { flow.CallID = cmp.Or(flow.CallID, callID) })
 	}
 	// One stream alone shows one side of the traffic, so what it lacks proves nothing.
 	if g.mediaFiles > 1 && !g.lostRows {
-		m.flow.Blind &^= event.NoFlow
+		s.sink.InTurn(func() { flow.Blind &^= event.NoFlow })
 	} else {
-		m.flow.Blind |= event.NoFlow
+		s.sink.InTurn(func() { flow.Blind |= event.NoFlow })
 	}
 	emit := func(kind event.Kind, dir event.Direction, packet event.Packet) {
-		packet.Flow = m.flow
+		packet.Flow = flow
 		*ev = event.Event{Kind: kind, Dir: dir, Time: ev.Time, At: ev.At, Packet: packet}
 		s.packets++
 		s.sink.Emit(ev)
 	}
 	switch row.step {
 	case stepEndpoint:
-		m.flow.Remote = row.relay
+		relay := row.relay
+		s.sink.InTurn(func() { flow.Remote = relay })
 	case stepAllocate:
 		m.allocate = *row
 		emit(event.STUN, event.Sent, stunPacket(event.Allocate, row))

@@ -69,7 +69,7 @@ func readExtension(s *source, l *line, fields jsonscan.Members) bool {
 	case hook.Is("worker-hook"):
 		s.browser.workerPacket(s, r, fields)
 	default:
-		s.push(entry{record: record{line: r.line, stamp: r.stamp}})
+		s.push(&entry{record: record{line: r.line, stamp: r.stamp}})
 	}
 	return true
 }

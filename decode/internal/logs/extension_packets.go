@@ -55,7 +55,7 @@ func (b *browser) workerPacket(s *source, r record, fields jsonscan.Members) {
 
 func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, channel channelKey, fromPage bool) {
 	dir := sentIf(action.Is("send"))
-	e := entry{record: record{line: r.line, stamp: r.stamp}}
+	e := &entry{record: record{line: r.line, stamp: r.stamp}}
 	data, size := jsonBytes(payload)
 	if (!action.Is("send") && !action.Is("receive")) || len(data) == 0 {
 		s.push(e)
@@ -66,7 +66,7 @@ func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, ch
 		flow = &event.Flow{Logged: true, Relay: true, Channel: true, Source: extension.name}
 	}
 	if b.channels.put(channel, flow, maxRemembered); s.opts.Group.lostRows {
-		flow.Blind |= event.NoFlow
+		s.sink.InTurn(func() { flow.Blind |= event.NoFlow })
 	}
 
 	key := packetKey{r.client, dir, sha256.Sum256(data)}
@@ -92,7 +92,8 @@ func (b *browser) packet(s *source, r record, action, payload jsonscan.Value, ch
 		b.parser.Parse(data, size, ev)
 		ev.Dir, ev.Packet.Flow = dir, seen.flow
 		if ev.Kind == event.STUN && dir == event.Sent {
-			b.locate(seen.flow, stun.RelayOf(ev.Packet.Data))
+			flow, relay := seen.flow, stun.RelayOf(ev.Packet.Data)
+			s.sink.InTurn(func() { b.locate(flow, relay) })
 		}
 		s.sink.Emit(ev)
 	}
@@ -127,7 +128,7 @@ func byteCount(value jsonscan.Value) int {
 }
 
 // locate gives a channel the address that its Allocates name, since the log has no other. A worker's
-// flow can mix the channels of several relays, and then has none.
+// flow can mix the channels of several relays, and then has none. It must be called in turn.
 func (b *browser) locate(flow *event.Flow, relay netip.AddrPort) {
 	if _, mixed := b.mixed.get(flow); mixed || !relay.IsValid() {
 		return

@@ -99,7 +99,7 @@ func TestTracingJSON(t *testing.T) {
 func TestKeysAmongTheLines(t *testing.T) {
 	keys, key := keylog.New(), strings.Repeat("ab", 32)
 	readWith(t, logs.Options{Keys: keys}, "WA_CALL_KEY C "+key+"\n"+receivedHead+`<message><body> WA_CALL_KEY D `+key+" </body></message>")
-	equal(t, "keys", fmt.Sprintf("%x %d", keys.CallKeys("C"), keys.Len()), "["+key+"] 1")
+	equal(t, "keys", fmt.Sprintf("%x %x", keys.CallKeys("C"), keys.CallKeys("D")), "["+key+"] []")
 }
 
 func TestPlaceholdersForOneThing(t *testing.T) {

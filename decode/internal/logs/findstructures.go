@@ -132,7 +132,7 @@ func (s *source) search(v *literal.Value, at sighted, context string, depth int)
 			s.rebuilt = f
 			r := s.beginFound(f, at.line, at.label)
 			r.dir = dir
-			stanza := entry{record: r, kind: event.Stanza, node: node}
+			stanza := &entry{record: r, kind: event.Stanza, node: node}
 			stanza.dateByServer()
 			s.accept(stanza, node)
 			return

@@ -17,6 +17,8 @@ import (
 
 // result is everything that a log gave.
 type result struct {
+	event.AtOnce
+
 	events []event.Event
 	notes  []event.Note
 	input  event.Input

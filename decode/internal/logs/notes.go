@@ -18,7 +18,7 @@ func (s *source) damage(line int, text string) {
 
 // queueNote has the sink hear of damage in the order of the log.
 func (s *source) queueNote(line int, text string) {
-	s.push(entry{record: record{line: line}, emit: func(*event.Event) { s.note(event.Damage, line, text) }})
+	s.push(&entry{record: record{line: line}, emit: func(*event.Event) { s.note(event.Damage, line, text) }})
 }
 
 // advise says what the log as a whole lacks.

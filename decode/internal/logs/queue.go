@@ -32,14 +32,6 @@ type entry struct {
 	server stamp.Stamp
 	// unsettled holds the entry back for settleTime.
 	unsettled bool
-
-	// The rest is set when the entry is released.
-	time       time.Time
-	to         *delivered
-	blind      event.Blind
-	resolution time.Duration
-	// assumed is the note that goes with the first entry whose date was worked out.
-	assumed string
 }
 
 func (e *entry) isLogin() bool {
@@ -88,23 +80,23 @@ func (q *queue) wantsSample(s stamp.Stamp) bool {
 	return s.Kind != stamp.Absolute && !q.clocks[s.Kind].Settled()
 }
 
-func (s *source) push(e entry) {
+func (s *source) push(e *entry) {
 	q := &s.queue
 	if q.head == len(q.entries) || q.head >= maxHeld {
 		q.entries, q.head = slices.Delete(q.entries, 0, q.head), 0
 	}
 	if e.stamp.Kind != stamp.None {
-		e.stamp = q.clock(&e).Unwrap(e.stamp)
+		e.stamp = q.clock(e).Unwrap(e.stamp)
 		q.newest = e.stamp
 		q.fractional = q.fractional || e.stamp.Since%time.Second != 0
 	}
-	if e.needsClock() && e.server.Kind != stamp.None && !q.clock(&e).Settled() {
-		q.clock(&e).Sample(e.stamp, e.server)
+	if e.needsClock() && e.server.Kind != stamp.None && !q.clock(e).Settled() {
+		q.clock(e).Sample(e.stamp, e.server)
 	}
-	if e.node != nil && e.client.format.overtakes && q.overtake(&e) {
+	if e.node != nil && e.client.format.overtakes && q.overtake(e) {
 		return
 	}
-	q.entries = append(q.entries, e)
+	q.entries = append(q.entries, *e)
 }
 
 // release makes the oldest entry the current one, if it is ready.
@@ -124,19 +116,9 @@ func (s *source) release() bool {
 		}
 		s.settleClock(e)
 	}
-	s.current = *e
 	q.head++
-	if c := e.client; c != nil {
-		s.current.to, s.current.blind, s.current.resolution = c.delivered, c.blind(), time.Second
-		if s.lines.Wrapped() {
-			s.current.blind |= event.NoLineBreaks
-		}
-		if c.stamped && q.fractional {
-			s.current.resolution = time.Millisecond
-		}
-	}
-	if when := q.timeOf(e); !when.IsZero() {
-		s.current.time = when.Add(s.opts.Offset)
+	if s.current, s.now = e, q.timeOf(e); s.opts.Offset != 0 && !s.now.IsZero() {
+		s.now = s.now.Add(s.opts.Offset)
 	}
 	return true
 }
@@ -147,7 +129,7 @@ func (s *source) settleClock(first *entry) {
 	if s.queue.stalled {
 		near = cmp.Or(near, time.Now()) // a log that is still being written
 	}
-	first.assumed = s.queue.clock(first).Settle(first.stamp, s.opts.Parts, near)
+	s.assumed = s.queue.clock(first).Settle(first.stamp, s.opts.Parts, near)
 }
 
 func (q *queue) timeOf(e *entry) time.Time {

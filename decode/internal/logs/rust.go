@@ -60,7 +60,7 @@ func readRust(s *source, l *line) bool {
 
 	r := s.begin(rust, l, pid, when, dir)
 	if len(l.body) == 0 && contains(rest, "sync") {
-		s.accept(entry{record: r, kind: event.Chatter}, nil) // the notice that replaces an app-state reply
+		s.accept(&entry{record: r, kind: event.Chatter}, nil) // the notice that replaces an app-state reply
 	} else {
 		s.stanzaOrStart(l, r, l.body)
 	}
@@ -94,7 +94,7 @@ func readTracingJSON(s *source, l *line, fields jsonscan.Members) bool {
 	case dir == undirected:
 		s.tick(rust, l, when, true)
 	case !hasPrefix(message, "<") && !hasPrefix(message, `\u003c`) && contains(message, "sync"):
-		s.accept(entry{record: s.begin(rust, l, nil, when, dir), kind: event.Chatter}, nil)
+		s.accept(&entry{record: s.begin(rust, l, nil, when, dir), kind: event.Chatter}, nil)
 	default:
 		s.escapedStanza(s.begin(rust, l, nil, when, dir), message)
 	}

@@ -195,7 +195,7 @@ func checkEvents(t *testing.T, r *result) {
 	}
 }
 
-type discard struct{}
+type discard struct{ event.AtOnce }
 
 func (discard) Emit(*event.Event) {}
 func (discard) Note(event.Note)   {}

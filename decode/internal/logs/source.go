@@ -3,7 +3,6 @@ package logs
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -48,19 +47,12 @@ type Options struct {
 	// Await waits up to the limit for a live pipe to have data or to end, and reports whether it has.
 	// It keeps the wait for look-ahead short. It is nil for a file.
 	Await func(limit time.Duration) bool
-	// AheadUntil, if set, lets the log be read on a second core. It must then be the trace's only input, and
-	// its reader must never block for good, and must fail once AheadUntil is cancelled.
-	AheadUntil context.Context
 }
 
 // Open returns the source of a log's events. r may be a live pipe.
 // If no line is of a known format, the source's description has no Kind, and Holds says what was seen.
 func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
-	s := newSource(name, r, opts, sink)
-	if opts.AheadUntil != nil {
-		return &readAhead{source: s, outlet: s.outlet}
-	}
-	return s
+	return newSource(name, r, opts, sink)
 }
 
 func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source {
@@ -69,7 +61,7 @@ func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source 
 	}
 	opts.Group.unfinished++
 	s := &source{
-		outlet: &outlet{name: name, sink: sink}, opts: opts,
+		name: name, sink: sink, opts: opts,
 		partials: map[string]*openRecord{}, clients: map[string]*client{},
 	}
 	s.lines = lines.NewReader(r, lines.Pipe{Ready: s.ready, Await: opts.Await})
@@ -80,15 +72,14 @@ func newSource(name string, r io.Reader, opts Options, sink event.Sink) *source 
 }
 
 type source struct {
-	*outlet
+	name  string
+	sink  event.Sink
 	opts  Options
 	lines *lines.Reader
 	err   error // why reading has stopped
 
 	// Reading.
-	line line
-	// untaken is true from when the line has been read until it is dispatched.
-	untaken    bool
+	line       line
 	arrivals   stamp.Arrivals
 	members    jsonscan.Members
 	text       []byte // scratch space for unescaping
@@ -118,8 +109,13 @@ type source struct {
 	crowded          bool // with more than maxClients
 
 	// Delivering.
-	queue   queue
-	current entry
+	queue queue
+	// current is the entry that Next has released, which is valid until the next is queued, and now its time.
+	current *entry
+	now     time.Time
+	// assumed is the note that goes with the first entry whose date was worked out.
+	assumed string
+	event   event.Event
 }
 
 type openRecord struct {
@@ -133,19 +129,13 @@ func (s *source) Next() (time.Time, error) {
 		if s.err != nil {
 			return time.Time{}, s.err
 		}
-		if !s.untaken {
-			s.readLine()
-		}
-		s.takeLine()
+		s.readLine()
 	}
-	return s.current.time, nil
+	return s.now, nil
 }
 
 // Decode implements event.Source.
-func (s *source) Decode() {
-	s.deliver(&s.current)
-	s.current = entry{}
-}
+func (s *source) Decode() { s.deliver(s.current, s.now) }
 
 // Finish implements event.Source.
 func (s *source) Finish() {
@@ -174,8 +164,7 @@ func (s *source) Describe() event.Input {
 	return input
 }
 
-// readLine reports whether there was a line.
-func (s *source) readLine() bool {
+func (s *source) readLine() {
 	whole, err := s.lines.Next()
 	switch {
 	case errors.Is(err, lines.ErrWaiting):
@@ -196,20 +185,8 @@ func (s *source) readLine() bool {
 		if s.format == nil && s.suspected == nil {
 			s.glimpse.add(&s.line)
 		}
-		s.untaken = true
+		s.dispatch(&s.line)
 	}
-	return s.untaken
-}
-
-// takeLine dispatches the line that was read, if there is one, and returns its length.
-func (s *source) takeLine() int {
-	if !s.untaken {
-		return 0
-	}
-	s.untaken = false
-	length := len(s.line.Text)
-	s.dispatch(&s.line)
-	return length
 }
 
 func (s *source) isBinary(l *lines.Line) bool {

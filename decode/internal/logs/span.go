@@ -23,7 +23,7 @@ func SpanOf(r io.Reader, opts Options) (span stamp.Span) {
 	return span
 }
 
-type discard struct{}
+type discard struct{ event.AtOnce }
 
 func (discard) Emit(*event.Event) {}
 func (discard) Note(event.Note)   {}

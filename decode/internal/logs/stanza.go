@@ -53,7 +53,7 @@ func (s *source) malformed(r record, text []byte, err error) {
 		return
 	}
 	s.damage(r.line, fmt.Sprintf("only the start of the <%s> stanza can be read, as %v; the rest is not checked", node.Tag, err))
-	s.accept(entry{record: r, kind: event.Stanza, node: node}, node)
+	s.accept(&entry{record: r, kind: event.Stanza, node: node}, node)
 }
 
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
@@ -74,7 +74,7 @@ func (s *source) chatter(r record, text []byte) bool {
 	if r.dir == undirected || (string(tag) == "iq" && s.queue.wantsSample(r.stamp)) {
 		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
 	}
-	e := entry{record: r, kind: event.Chatter}
+	e := &entry{record: r, kind: event.Chatter}
 	if string(tag) == "receipt" || string(class) == "receipt" {
 		e.tag = "receipt"
 	}
@@ -114,10 +114,10 @@ func (s *source) node(r record, node *event.Node) {
 		return
 	}
 	if !event.ConcernsCalls(node.Tag) {
-		s.accept(entry{record: r, kind: event.Chatter}, node)
+		s.accept(&entry{record: r, kind: event.Chatter}, node)
 		return
 	}
-	if s.accept(entry{record: r, kind: event.Stanza, node: node}, node) && node.Cut && !node.Implied {
+	if s.accept(&entry{record: r, kind: event.Stanza, node: node}, node) && node.Cut && !node.Implied {
 		s.damage(r.line, fmt.Sprintf("the <%s> stanza is cut short; what it lacks is not checked", node.Tag))
 	}
 }
@@ -134,7 +134,7 @@ func usableWhenCut(node *event.Node, f *format) bool {
 }
 
 // accept queues a stanza or chatter, and reports whether it was new. The envelope is nil for chatter that was not parsed.
-func (s *source) accept(e entry, envelope *event.Node) bool {
+func (s *source) accept(e *entry, envelope *event.Node) bool {
 	c := e.client
 	if c.refused() {
 		return false
@@ -144,10 +144,10 @@ func (s *source) accept(e entry, envelope *event.Node) bool {
 	}
 	f := c.format
 	if e.node != nil && (f.found || s.blocks > 0) {
-		if !s.thread(&e) {
+		if !s.thread(e) {
 			return false
 		}
-	} else if s.isRepeat(&e) {
+	} else if s.isRepeat(e) {
 		return false
 	}
 	if c = e.client; c.format.rebuilt {
@@ -190,7 +190,7 @@ func (s *source) gap(r record, reason string) {
 	}
 	for _, dir := range [...]event.Direction{event.Sent, event.Received} {
 		if (r.dir == dir || r.dir == undirected) && !r.client.refused() {
-			e := entry{record: r, kind: event.Gap, reason: reason}
+			e := &entry{record: r, kind: event.Gap, reason: reason}
 			e.dir = dir
 			s.pushRecord(e)
 		}

@@ -32,7 +32,7 @@ func (s *source) tick(f *format, l *line, when stamp.Stamp, certain bool) {
 		}
 	case sameLogger(f, s.format) && len(s.partials) == 0 && follows(s.ticks.latest, when):
 		s.ticks.latest = when
-		s.push(entry{record: r})
+		s.push(&entry{record: r})
 	}
 }
 
@@ -54,9 +54,9 @@ func follows(earlier, later stamp.Stamp) bool {
 }
 
 // pushRecord queues an entry that came from a stanza's record.
-func (s *source) pushRecord(e entry) {
+func (s *source) pushRecord(e *entry) {
 	if s.format == nil && follows(s.ticks.first.stamp, e.stamp) && e.stamp.Kind != stamp.None {
-		s.push(entry{record: s.ticks.first})
+		s.push(&entry{record: s.ticks.first})
 	}
 	s.finder.resting = !e.client.format.found
 	s.format, s.lastClient, s.ticks.latest = e.client.format, e.client, e.stamp
@@ -66,7 +66,7 @@ func (s *source) pushRecord(e entry) {
 // flushTicks gives a log with no stanza its start and its end, if they need no assumption.
 func (s *source) flushTicks() {
 	if s.format == nil && s.suspected != nil && s.ticks.first.stamp.Kind == stamp.Absolute && follows(s.ticks.first.stamp, s.ticks.final.stamp) {
-		s.push(entry{record: s.ticks.first})
-		s.push(entry{record: s.ticks.final})
+		s.push(&entry{record: s.ticks.first})
+		s.push(&entry{record: s.ticks.final})
 	}
 }

@@ -97,7 +97,7 @@ func (s *source) zapoCounter(r record, name string, text []byte) {
 		}}
 		s.counted.put(callID, c, maxRemembered)
 	}
-	s.push(entry{record: r, emit: func(ev *event.Event) { c.update(s, name, fields, ev) }})
+	s.push(&entry{record: r, emit: func(ev *event.Event) { c.update(s, name, fields, ev) }})
 }
 
 // A countedCall turns the counts of one call into packets, spread over the time between two reports.
@@ -154,7 +154,7 @@ func (c *countedCall) update(s *source, name string, fields *literal.Value, ev *
 		c.reach(s, at, event.Sent, number("sent"))
 		c.reach(s, at, event.Received, number("recvok"))
 		if c.ended = true; !c.unbelievable {
-			c.flow.Blind &^= event.NoFlow
+			s.sink.InTurn(func() { c.flow.Blind &^= event.NoFlow })
 		}
 	}
 }

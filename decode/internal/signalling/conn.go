@@ -66,6 +66,7 @@ type conn struct {
 	held    int            // as last added to the decoder's count
 
 	public    *event.Conn // nil until the first event
+	keyLines  int         // how many it has been given
 	readable  bool        // a stanza has been read
 	sawCall   bool        // a stanza that may concern a call has been read
 	spoke     [2]bool
@@ -187,7 +188,7 @@ func (c *conn) stanza(side stream.Side, node *event.Node) {
 	}
 	s.isWhatsApp = true
 	c.announce(node, side)
-	if !c.readable || len(c.public.KeyLines) != len(s.link.KeyLines) {
+	if !c.readable || c.keyLines != len(s.link.KeyLines) {
 		c.describe()
 	}
 	if !c.readable {
@@ -245,8 +246,10 @@ func (c *conn) guessClient(node *event.Node, sender stream.Side) stream.Side {
 func (c *conn) describe() {
 	link := &c.stack.link
 	layers := append([]string{"TCP"}, link.Layers[:]...)
-	c.public.Layers = slices.DeleteFunc(layers, func(name string) bool { return name == "" })
-	c.public.KeyLines = slices.Clone(link.KeyLines)
+	layers = slices.DeleteFunc(layers, func(name string) bool { return name == "" })
+	public, keyLines := c.public, slices.Clone(link.KeyLines)
+	c.keyLines = len(keyLines)
+	c.decoder.sink.InTurn(func() { public.Layers, public.KeyLines = layers, keyLines })
 }
 
 func (c *conn) noteOddities() {

@@ -28,6 +28,8 @@ const mss = 1448
 type segments = []signalling.Segment
 
 type result struct {
+	event.AtOnce
+
 	*signalling.Decoder
 	keys   *keylog.Log
 	events []event.Event

@@ -36,8 +36,8 @@ func (d *Decoder) conclude(c *conn) {
 	if s == nil {
 		return
 	}
-	if c.public != nil {
-		c.public.Gone = true
+	if public := c.public; public != nil {
+		d.sink.InTurn(func() { public.Gone = true })
 	}
 	lock, at := s.lock(), c.flow.first.At
 	if !s.recognised() {

@@ -15,26 +15,27 @@ func (s *source) declareConn(r *record) {
 		s.conns[r.Conn] = new(event.Conn)
 		s.open = append(s.open, s.conns[r.Conn])
 	}
-	conn := s.conns[r.Conn]
-	*conn = event.Conn{
+	conn, declared := s.conns[r.Conn], event.Conn{
 		Source: r.Source, Logged: r.Logged, Local: r.Local, Remote: r.Remote,
 		Layers: r.Layers, Blind: blindSet(r.Blind), Resolution: max(0, r.Resolution), Adrift: r.Adrift,
 		Capture: s.inputs[r.Capture], Host: r.Host,
 	}
 	if r.Client != 0 {
-		conn.Client = s.standIn("client", r.Client)
+		declared.Client = s.standIn("client", r.Client)
 	}
+	s.sink.InTurn(func() { *conn = declared })
 }
 
 func (s *source) declareFlow(r *record) {
 	if s.flows[r.Flow] == nil {
 		s.flows[r.Flow] = new(event.Flow)
 	}
-	*s.flows[r.Flow] = event.Flow{
+	flow, declared := s.flows[r.Flow], event.Flow{
 		Source: r.Source, Logged: r.Logged, Local: r.Local, Remote: r.Remote, Blind: blindSet(r.Blind), CallID: r.CallID,
 		Relay: r.Relay, Channel: r.Channel, Doubtful: r.Doubtful, Late: r.Late, Reliable: r.Reliable, Resent: r.Resent,
 		Missed: r.Missed, Skipped: r.Skipped,
 	}
+	s.sink.InTurn(func() { *flow = declared })
 }
 
 // standIn is equal for equal numbers of one trace, and for nothing else.

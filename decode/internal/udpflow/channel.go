@@ -35,6 +35,7 @@ func (t *Tracker) receiveDTLS(e *end, in *arrival) {
 		e.channel = new(channel)
 		e.flow.Channel, e.flow.Relay = true, true
 		e.flow.Late = e.flow.Late || !dtls.IsClientHello(in.data)
+		t.publish(e)
 	}
 	c := e.channel
 	if len(c.held.items) > 0 {
@@ -106,9 +107,10 @@ func (e *end) looksLikeCall(record *arrival) bool {
 
 // readMessages emits the messages in a decrypted SCTP packet.
 func (t *Tracker) readMessages(e *end, out arrival, packet []byte) {
-	c, flow := e.channel, e.flow
+	c, flow := e.channel, &e.flow
 	if line := c.conn.KeyLine(); len(flow.KeyLines) == 0 || flow.KeyLines[len(flow.KeyLines)-1] != line {
 		flow.KeyLines = append(flow.KeyLines, line)
+		t.publish(e)
 	}
 	sender := &c.senders[out.dir]
 	repeated, fresh := sender.Repeated, false
@@ -117,12 +119,13 @@ func (t *Tracker) readMessages(e *end, out arrival, packet []byte) {
 		if e.standing != confirmed && provesChannel(message) {
 			t.confirm(e)
 		}
-		flow.Reliable = c.senders[event.Sent].Ordered
+		set(t, e, &flow.Reliable, c.senders[event.Sent].Ordered)
 		out.data, out.size = message, len(message)
 		t.emit(e, &out)
 	}
-	flow.Resent = c.senders[event.Sent].Repeated
-	flow.Missed[out.dir.Reverse()], flow.Skipped[out.dir] = sender.Missed, sender.Skipped()
+	set(t, e, &flow.Resent, c.senders[event.Sent].Repeated)
+	set(t, e, &flow.Missed[out.dir.Reverse()], sender.Missed)
+	set(t, e, &flow.Skipped[out.dir], sender.Skipped())
 	if !fresh && sender.Repeated > repeated {
 		out.record, out.step, out.data, out.size = true, event.Resent, nil, len(packet)
 		t.emit(e, &out)

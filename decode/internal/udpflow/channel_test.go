@@ -163,7 +163,10 @@ func TestWebRTCIsNotACall(t *testing.T) {
 }
 
 // counter is a sink that keeps nothing.
-type counter struct{ events int }
+type counter struct {
+	event.AtOnce
+	events int
+}
 
 func (c *counter) Emit(*event.Event) { c.events++ }
 func (*counter) Note(event.Note)     {}

@@ -148,7 +148,7 @@ func isLocal(address netip.Addr) bool {
 
 // confirm makes an end, and so its socket, a client's, and emits what it held back.
 func (t *Tracker) confirm(e *end) {
-	flow := e.flow
+	flow := &e.flow
 	e.client = t.clients[flow.Local]
 	if e.client == nil {
 		e.client = &socket{seen: t.now.Unix()}
@@ -156,7 +156,9 @@ func (t *Tracker) confirm(e *end) {
 		t.knowledge++
 	}
 	if relay, _, offered := t.relays.find(flow.Remote); offered {
-		flow.Remote, flow.Relay, e.client.guessed = relay, true, false
+		e.client.guessed = false
+		set(t, e, &flow.Remote, relay)
+		set(t, e, &flow.Relay, true)
 	}
 	t.show(e, confirmed)
 }
@@ -166,13 +168,14 @@ func (t *Tracker) show(e *end, to standing) {
 	if e.standing == hidden && e.path.ice == tokenICE {
 		t.unproven--
 	}
-	e.standing, e.flow.Doubtful = to, to == doubtful
+	e.standing = to
+	set(t, e, &e.flow.Doubtful, to == doubtful)
 	for _, held := range e.backlog.take() {
 		t.emit(e, &held)
 	}
 }
 
-// begin decides from an end's first datagram whether the capture missed the flow's start.
+// begin decides from an end's first datagram whether the capture missed the flow's start. Nothing of it has been emitted yet.
 func (t *Tracker) begin(e *end, in *arrival) {
 	e.used = true
 	t.awaitInbound(e, in.dir)

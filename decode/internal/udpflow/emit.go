@@ -89,13 +89,17 @@ func (t *Tracker) emit(e *end, in *arrival) {
 			t.streams.add(&ev.Packet.RTP, ev.Dir)
 		}
 		if allocates(ev) {
-			e.flow.Relay = true
+			set(t, e, &e.flow.Relay, true)
 			if e.client != nil {
 				e.client.guessed = false
 			}
 		}
 	}
-	ev.Packet.Flow = e.flow
+	if e.emitted == nil {
+		e.emitted = new(event.Flow)
+		*e.emitted = e.flow
+	}
+	ev.Packet.Flow = e.emitted
 	t.sink.Emit(ev)
 }
 

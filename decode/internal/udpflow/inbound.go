@@ -29,7 +29,7 @@ func (t *Tracker) Segment(packet *network.Packet) {
 	}
 	if packet.ACK {
 		for _, e := range t.unheard[packet.Src.Addr()] {
-			e.flow.Blind |= event.OneWayTCP
+			set(t, e, &e.flow.Blind, e.flow.Blind|event.OneWayTCP)
 		}
 	}
 	t.hear(packet.Src, packet.Dst)
@@ -41,7 +41,7 @@ func (t *Tracker) hear(src, dst netip.AddrPort) {
 		return
 	}
 	for _, e := range t.unheard[dst.Addr()] {
-		e.flow.Blind &^= event.NoInbound | event.OneWayTCP
+		set(t, e, &e.flow.Blind, e.flow.Blind&^(event.NoInbound|event.OneWayTCP))
 	}
 	delete(t.unheard, dst.Addr())
 }

@@ -57,7 +57,7 @@ func (p *path) isSettled() bool { return p.isConfirmed() || p.ends == [2]*end{} 
 // end returns the end at a side, adding it if need be.
 func (p *path) end(side int) *end {
 	if p.ends[side] == nil {
-		flow := &event.Flow{Local: p.key[side], Remote: p.key[side^1], Source: "capture"}
+		flow := event.Flow{Local: p.key[side], Remote: p.key[side^1], Source: "capture"}
 		p.ends[side] = &end{flow: flow, path: p, opened: p.seen}
 	}
 	return p.ends[side]
@@ -84,7 +84,6 @@ const (
 
 // An end is one client's view of a path.
 type end struct {
-	flow     *event.Flow
 	path     *path
 	standing standing
 	client   *socket // nil until confirmed
@@ -92,4 +91,22 @@ type end struct {
 	used     bool
 	channel  *channel // nil until DTLS is seen
 	backlog  queue    // the events of a hidden end
+	// emitted is the copy of flow that events carry, or nil before the first. Any change to flow must be published.
+	emitted *event.Flow
+	flow    event.Flow
+}
+
+func (t *Tracker) publish(e *end) {
+	if e.emitted != nil {
+		emitted, flow := e.emitted, e.flow
+		t.sink.InTurn(func() { *emitted = flow })
+	}
+}
+
+// set changes one field of an end's flow.
+func set[T comparable](t *Tracker, e *end, field *T, value T) {
+	if *field != value {
+		*field = value
+		t.publish(e)
+	}
 }

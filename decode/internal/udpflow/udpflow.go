@@ -88,7 +88,8 @@ func (t *Tracker) ExpectRelay(relay netip.AddrPort) {
 	for _, p := range t.paths {
 		for _, e := range p.ends {
 			if e != nil {
-				e.flow.Remote, _, _ = t.relays.find(e.flow.Remote)
+				relay, _, _ := t.relays.find(e.flow.Remote)
+				set(t, e, &e.flow.Remote, relay)
 			}
 		}
 	}
@@ -141,7 +142,7 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 		if e != nil {
 			in.dir = event.Direction(side ^ sender)
 			if packet.Merged {
-				e.flow.Blind |= event.MergedPackets
+				set(t, e, &e.flow.Blind, e.flow.Blind|event.MergedPackets)
 			}
 			t.receive(e, &in)
 			shown = shown || e.standing != hidden

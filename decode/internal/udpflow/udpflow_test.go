@@ -45,6 +45,8 @@ func media(profile uint16, payloadSize int) []byte {
 
 // A bench feeds a Tracker and keeps what it emits.
 type bench struct {
+	event.AtOnce
+
 	*Tracker
 	keys   *keylog.Log
 	clock  time.Time

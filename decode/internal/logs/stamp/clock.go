@@ -54,6 +54,9 @@ func (s Stamp) After(earlier Stamp) time.Duration {
 	}
 	// Lines can be a little out of order, and summer time ends: a short step back is no wrap.
 	slack := period / 16
+	if -slack <= step && step < period-slack {
+		return step
+	}
 	return modulo(step+slack, period) - slack
 }
 
