@@ -105,7 +105,7 @@ func (b *browser) rawRow(s *source, r record, value jsonscan.Value) {
 		r.stamp = own
 	}
 	r.client.revealed = extension.blind
-	node := s.parse(r, s.unescape(row.At(2).Raw()))
+	node := s.parse(&r, s.unescape(row.At(2).Raw()))
 	if node == nil {
 		return
 	}

@@ -86,7 +86,8 @@ func (l *line) label(before []byte) label {
 
 // labelOf adds what the heading says to a stanza that has little before it on its own line.
 func (s *source) labelOf(l *line, before []byte) label {
-	own, above := l.label(before), split(&s.finder.heading)
+	own, above := l.label(before), new(line)
+	above.split(&s.finder.heading)
 	if len(above.Text) == 0 || len(before) > 0 && before[0] != ' ' && before[0] != '\t' {
 		return own
 	}

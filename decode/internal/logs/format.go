@@ -56,12 +56,12 @@ type line struct {
 	arrivals *stamp.Arrivals
 }
 
-func split(whole *lines.Line) line {
+func (l *line) split(whole *lines.Line) {
 	end := bytes.IndexByte(whole.Text, '<')
 	if end < 0 {
 		end = len(whole.Text)
 	}
-	return line{Line: whole, head: whole.Text[:min(end, maxHead)], body: whole.Text[end:]}
+	l.Line, l.head, l.body = whole, whole.Text[:min(end, maxHead)], whole.Text[end:]
 }
 
 // stampIn returns the time in part of the line's head, or else the one that stood before the line.

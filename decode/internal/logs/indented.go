@@ -7,13 +7,13 @@ import (
 )
 
 // stanzaOrStart takes text that is a whole stanza, or the first line of one.
-func (s *source) stanzaOrStart(l *line, r record, text []byte) {
+func (s *source) stanzaOrStart(l *line, r *record, text []byte) {
 	switch node := s.parse(r, text); {
 	case node == nil:
 	case node.Cut && !l.TooLong:
-		s.open(l, &indented{record: r, tag: node.Tag, spread: spreadFrom(l, text)})
+		s.open(l, &indented{record: *r, tag: node.Tag, spread: spreadFrom(l, text)})
 	default:
-		s.node(r, node)
+		s.node(*r, node)
 	}
 }
 

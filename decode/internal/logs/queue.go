@@ -82,7 +82,10 @@ func (q *queue) wantsSample(s stamp.Stamp) bool {
 
 func (s *source) push(e *entry) {
 	q := &s.queue
-	if q.head == len(q.entries) || q.head >= maxHeld {
+	switch {
+	case q.head == 1 && len(q.entries) == 1: // as for nearly every line, and e takes its place
+		q.entries, q.head = q.entries[:0], 0
+	case q.head == len(q.entries), q.head >= maxHeld:
 		q.entries, q.head = slices.Delete(q.entries, 0, q.head), 0
 	}
 	if e.stamp.Kind != stamp.None {
@@ -117,10 +120,14 @@ func (s *source) release() bool {
 		s.settleClock(e)
 	}
 	q.head++
-	if s.current, s.now = e, q.timeOf(e); s.opts.Offset != 0 && !s.now.IsZero() {
+	s.makeCurrent(e)
+	return true
+}
+
+func (s *source) makeCurrent(e *entry) {
+	if s.current, s.now = e, s.queue.timeOf(e); s.opts.Offset != 0 && !s.now.IsZero() {
 		s.now = s.now.Add(s.opts.Offset)
 	}
-	return true
 }
 
 // settleClock fixes the date and zone, and has the first entry that needs them say what was assumed.

@@ -2,6 +2,7 @@ package logs
 
 import (
 	"bytes"
+	"hash/maphash"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
@@ -17,13 +18,13 @@ const (
 // await remembers the id of a stanza whose replies concern a call.
 func (s *source) await(node *event.Node) {
 	if node.Tag == "call" || node.Tag == "receipt" && len(node.Children) > 0 && node.Children[0].Tag != "list" {
-		s.awaited.put(node.Attr("id"), struct{}{}, maxAwaited)
+		s.awaited.put(maphash.String(seed, node.Attr("id")), struct{}{}, maxAwaited)
 	}
 }
 
 // answersMessage recognises, without parsing it, an empty ack or receipt that cannot concern a call.
 // These are most of a busy client's stanzas.
-func (s *source) answersMessage(r record, tag, class, text []byte) bool {
+func (s *source) answersMessage(r *record, tag, class, text []byte) bool {
 	c := r.client
 	mayReveal := c.format.reveals != nil && r.dir == event.Sent && c.revealed == 0
 	if s.stanzas < parsedInFull || r.dir == undirected || !c.stamped || mayReveal || s.queue.wantsSample(r.stamp) {
@@ -43,7 +44,7 @@ func (s *source) answersMessage(r record, tag, class, text []byte) bool {
 		return false
 	}
 	id := quotedAfter(text, " id=")
-	_, awaited := s.awaited.get(string(id))
+	_, awaited := s.awaited.get(maphash.Bytes(seed, id))
 	return len(id) > 0 && !awaited
 }
 

@@ -62,7 +62,7 @@ func readRust(s *source, l *line) bool {
 	if len(l.body) == 0 && contains(rest, "sync") {
 		s.accept(&entry{record: r, kind: event.Chatter}, nil) // the notice that replaces an app-state reply
 	} else {
-		s.stanzaOrStart(l, r, l.body)
+		s.stanzaOrStart(l, &r, l.body)
 	}
 	return true
 }

@@ -92,11 +92,12 @@ type source struct {
 	glimpse    glimpse
 	finder     finder
 	repeats    repeats
+	skimmer    skimmer
 	// blocks counts the Markdown fences so far.
 	blocks      int
 	binaryLines int
 	ticks       ticks
-	awaited     recent[string, struct{}]
+	awaited     recent[uint64, struct{}] // by the hash of an id
 
 	// What has been found.
 	format           *format // of the latest stanza
@@ -129,7 +130,12 @@ func (s *source) Next() (time.Time, error) {
 		if s.err != nil {
 			return time.Time{}, s.err
 		}
-		s.readLine()
+		whole, err := s.lines.Next()
+		if err == nil && s.skim(whole) {
+			break
+		}
+		s.skimmer.steady = false
+		s.takeLine(whole, err)
 	}
 	return s.now, nil
 }
@@ -164,28 +170,25 @@ func (s *source) Describe() event.Input {
 	return input
 }
 
-func (s *source) readLine() {
-	whole, err := s.lines.Next()
+func (s *source) takeLine(whole *lines.Line, err error) {
 	switch {
-	case errors.Is(err, lines.ErrWaiting):
-		s.queue.stalled = true
-	case errors.Is(err, io.EOF):
-		s.stop(io.EOF)
-	case err != nil:
-		s.stop(fmt.Errorf("reading stopped after line %d: %w", s.lines.Count(), err))
-	case s.isBinary(whole):
-		s.stop(io.EOF)
-	default:
+	case err == nil && !s.isBinary(whole):
 		if whole.TooLong {
 			s.damage(whole.Number, fmt.Sprintf("the line is longer than the limit of %d MiB; the rest of it is skipped", lines.MaxLength>>20))
 		}
-		if s.line = split(whole); s.lines.Recorded() {
+		if s.line.split(whole); s.lines.Recorded() {
 			s.line.arrivals = &s.arrivals
 		}
 		if s.format == nil && s.suspected == nil {
 			s.glimpse.add(&s.line)
 		}
 		s.dispatch(&s.line)
+	case err == nil, errors.Is(err, io.EOF):
+		s.stop(io.EOF)
+	case errors.Is(err, lines.ErrWaiting):
+		s.queue.stalled = true
+	default:
+		s.stop(fmt.Errorf("reading stopped after line %d: %w", s.lines.Count(), err))
 	}
 }
 
@@ -207,12 +210,17 @@ func (s *source) dispatch(l *line) {
 		s.endBlock()
 	default:
 		taken := s.readAsClients(l)
-		if open := s.partials[string(l.Origin)]; !s.finder.resting && (open == nil || open.line != l.Number) {
+		if !s.finder.resting && !s.opensRecord(l) {
 			s.find(l)
 		} else if !taken && len(l.body) > 0 {
 			s.finder.passOver(l)
 		}
 	}
+}
+
+func (s *source) opensRecord(l *line) bool {
+	open := s.partials[string(l.Origin)]
+	return open != nil && open.line == l.Number
 }
 
 // readAsClients offers a line to the reader of each client's own format, and reports whether a logger wrote it.

@@ -13,19 +13,19 @@ import (
 
 // stanza takes the whole text of a record.
 func (s *source) stanza(r record, text []byte) {
-	if node := s.parse(r, text); node != nil {
+	if node := s.parse(&r, text); node != nil {
 		s.node(r, node)
 	}
 }
 
 // parse returns the stanza in text, or nil once it has taken text as chatter or as unreadable.
-func (s *source) parse(r record, text []byte) *event.Node {
+func (s *source) parse(r *record, text []byte) *event.Node {
 	if text = unquote(text); s.chatter(r, text) {
 		return nil
 	}
 	node, _, err := stanzatext.Parse(text, r.client.format.dialect)
 	if err != nil {
-		s.malformed(r, text, err)
+		s.malformed(*r, text, err)
 		return nil
 	}
 	return node
@@ -34,15 +34,16 @@ func (s *source) parse(r record, text []byte) *event.Node {
 // unquote undoes the escapes of each string that a stanza was put in. It drops what follows the string.
 func unquote(text []byte) []byte {
 	const maxQuoting = 4
-	for range maxQuoting {
-		quote := bytes.IndexByte(text[:min(len(text), maxHead)], '"')
-		if !hasPrefix(text, `\u003c`) && (quote < 2 || text[quote-1] != '\\' || !hasSuffix(bytes.TrimRight(text[:quote], `\`), "=")) {
-			break
-		}
+	for i := 0; i < maxQuoting && isQuoted(text); i++ {
 		fields, _ := jsonscan.Value(slices.Concat([]byte(`["`), text)).Members(nil)
 		text = jsonscan.AppendUnescaped(nil, fields.At(0).Raw())
 	}
 	return text
+}
+
+func isQuoted(text []byte) bool {
+	quote := bytes.IndexByte(text[:min(len(text), maxHead)], '"')
+	return hasPrefix(text, `\u003c`) || quote >= 2 && text[quote-1] == '\\' && hasSuffix(bytes.TrimRight(text[:quote], `\`), "=")
 }
 
 // malformed keeps the start of a stanza, if that says what it is.
@@ -57,29 +58,37 @@ func (s *source) malformed(r record, text []byte, err error) {
 }
 
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
-func (s *source) chatter(r record, text []byte) bool {
+func (s *source) chatter(r *record, text []byte) bool {
+	tag, isChatter := s.sort(r, text)
+	if !isChatter {
+		return false
+	}
+	// Replies to pings give the date of a log that begins in the middle of a connection.
+	var envelope *event.Node
+	if r.dir == undirected || s.queue.wantsSample(r.stamp) && string(stanzatext.Tag(text)) == "iq" {
+		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
+	}
+	s.accept(&entry{record: *r, kind: event.Chatter, tag: tag}, envelope)
+	return true
+}
+
+// sort tells chatter from what has to be parsed, and returns the Tag of its event.
+func (s *source) sort(r *record, text []byte) (eventTag string, isChatter bool) {
 	tag := stanzatext.Tag(text)
 	if tag == nil || 1+len(tag) == len(text) {
-		return false
+		return "", false
 	}
 	var class []byte
 	if string(tag) == "ack" {
 		class = quotedAfter(text, " class=")
 	}
-	if event.ConcernsCalls(string(tag)) && !s.answersMessage(r, tag, class, text) || isActionTag(string(tag)) && contains(text[:min(len(text), maxHead)], "call-id=") {
-		return false
-	}
-	// Replies to pings give the date of a log that begins in the middle of a connection.
-	var envelope *event.Node
-	if r.dir == undirected || (string(tag) == "iq" && s.queue.wantsSample(r.stamp)) {
-		envelope, _, _ = stanzatext.Parse(text[:min(len(text), maxHead)], r.client.format.dialect)
-	}
-	e := &entry{record: r, kind: event.Chatter}
 	if string(tag) == "receipt" || string(class) == "receipt" {
-		e.tag = "receipt"
+		eventTag = "receipt"
 	}
-	s.accept(e, envelope)
-	return true
+	if event.ConcernsCalls(string(tag)) {
+		return eventTag, s.answersMessage(r, tag, class, text)
+	}
+	return eventTag, !isActionTag(string(tag)) || !contains(text[:min(len(text), maxHead)], "call-id=")
 }
 
 // node takes a parsed stanza.

@@ -18,6 +18,8 @@ var whatsmeow = &format{
 		`or waLog.Zerolog with a logger at debug level, to NewClient`,
 }
 
+const undecodedFrame = "Errored frame hex:"
+
 // readWhatsmeow reads waLog.Stdout:
 //
 //	23:59:59.469 [Client/Send DEBUG] <ack class="call" …/>
@@ -36,6 +38,9 @@ func readWhatsmeow(s *source, l *line) bool {
 				return false // env_logger with no target
 			}
 			whatsmeowMessage(s, whatsmeow, l, module, when, bytes.TrimLeft(l.Text[end+1:], " "))
+			if open == stamp.BareLength && start == 0 {
+				s.learnFraming(l, end+len("] "), module)
+			}
 			return true
 		}
 		start = end + 1
@@ -72,8 +77,9 @@ func whatsmeowMessage(s *source, f *format, l *line, module []byte, when stamp.S
 	logger, dir := splitModule(module)
 	switch {
 	case dir != undirected:
-		s.stanzaOrStart(l, s.begin(f, l, logger, when, dir), message)
-	case hasPrefix(message, "Errored frame hex:"):
+		r := s.begin(f, l, logger, when, dir)
+		s.stanzaOrStart(l, &r, message)
+	case hasPrefix(message, undecodedFrame):
 		s.unreadable(s.begin(f, l, logger, when, event.Received), "the client could not decode it either")
 	default:
 		s.tick(f, l, when, when.Kind != stamp.None || hasPrefix(module, "Client"))

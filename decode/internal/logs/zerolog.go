@@ -44,7 +44,7 @@ func (s *source) escapedStanza(r record, body []byte) {
 	// Unescaping all of a long message would cost more than the rest of the line.
 	const enoughForTag = 40
 	start := s.unescape(body[:min(len(body), enoughForTag)])
-	if r.dir != undirected && !s.queue.wantsSample(r.stamp) && event.IsStanzaTag(string(stanzatext.Tag(start))) && s.chatter(r, start) {
+	if r.dir != undirected && !s.queue.wantsSample(r.stamp) && event.IsStanzaTag(string(stanzatext.Tag(start))) && s.chatter(&r, start) {
 		return
 	}
 	s.stanza(r, s.unescape(body))
@@ -68,7 +68,7 @@ const subloggerField = " sublogger="
 func readZerologConsole(s *source, l *line) bool {
 	if text, untimed := bytes.CutPrefix(l.Text, []byte("<nil> ")); untimed {
 		l.Text = text
-		*l = split(l.Line)
+		l.split(l.Line)
 	}
 	head := l.head
 	level := consoleLevel(head)

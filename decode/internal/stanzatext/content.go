@@ -214,7 +214,12 @@ func isPlaceholder(text []byte) bool {
 // masks are what people put over content, in a log that is otherwise as the client printed it.
 var masks = regexp.MustCompile(`^[0-9A-Za-z+/= ]*(\.\.\.|…)[0-9A-Za-z+/= ]*$|^[0-9a-f]*(x{4,}|X{4,}|\*{3,})[0-9a-f]*$|^\W?(?i:redacted|omitted|removed|hidden|snip|\.\.\.|…)\W?$`)
 
-func isMasked(text []byte) bool { return !hasPrefix(text, `{"`) && masks.Match(text) }
+func isMasked(text []byte) bool {
+	// The pattern is slow, and most text is base64 that is too long to be one of its words.
+	const longestWord = 16
+	mayBe := len(text) <= longestWord || hasEllipsis(text) || slices.ContainsFunc([]string{"xxxx", "XXXX", "***"}, func(run string) bool { return bytes.Contains(text, []byte(run)) })
+	return mayBe && !hasPrefix(text, `{"`) && masks.Match(text)
+}
 
 func hasEllipsis(text []byte) bool {
 	return bytes.Contains(text, []byte("…")) || bytes.Contains(text, []byte("..."))

@@ -4,6 +4,9 @@ import "bytes"
 
 const escape = 0x1b
 
+// HasColour reports whether StripColour would change text.
+func HasColour(text []byte) bool { return bytes.IndexByte(text, escape) >= 0 }
+
 // StripColour removes ANSI escape sequences from a line, in place, and returns what is left.
 func StripColour(line []byte) []byte {
 	at := bytes.IndexByte(line, escape)

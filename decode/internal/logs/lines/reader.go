@@ -109,7 +109,10 @@ func (r *Reader) Next() (*Line, error) {
 			return nil, err
 		}
 		if isBareClock(line.Text) || bytes.HasPrefix(line.Text, []byte(`{"`)) && !mayWrap(line.Text) {
-			line.Text = trimEnd(textfile.StripColour(line.Text))
+			if r.input.coloured {
+				line.Text = textfile.StripColour(line.Text)
+			}
+			line.Text = trimEnd(line.Text)
 			return line, nil
 		}
 		r.input.unread = true

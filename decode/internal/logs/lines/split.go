@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"io"
 	"time"
+
+	"github.com/calltrace/calltrace/decode/internal/textfile"
 )
 
 const bufferSize = 128 << 10
@@ -26,6 +28,9 @@ type splitter struct {
 	err       error
 	separator byte // 0 until the first is seen
 	skipping  bool // the rest of a line that was too long
+
+	// coloured is true once any of the input has had an escape sequence.
+	coloured bool
 
 	line  Line
 	count int
@@ -50,9 +55,11 @@ func (r *splitter) next() (*Line, error) {
 	if n := len(text); n > 0 && text[n-1] == '\r' {
 		text = text[:n-1]
 	}
-	when, text := r.unstamp(text)
-	r.line = Line{Number: r.count, Text: text, Outer: when, TooLong: r.skipping, Fence: isFence(text)}
-	return &r.line, nil
+	line := &r.line // filled in place, which is much faster than copying a literal
+	*line = Line{}
+	line.Outer, line.Text = r.unstamp(text)
+	line.Number, line.TooLong, line.Fence = r.count, r.skipping, isFence(line.Text)
+	return line, nil
 }
 
 func isFence(text []byte) bool {
@@ -102,9 +109,10 @@ func (r *splitter) physicalLine() ([]byte, error) {
 		if !r.ready() {
 			return nil, ErrWaiting
 		}
+		room := r.makeRoom()
 		var n int
-		n, r.err = r.source.Read(r.makeRoom())
-		r.end += n
+		n, r.err = r.source.Read(room)
+		r.end, r.coloured = r.end+n, r.coloured || textfile.HasColour(room[:n])
 	}
 }
 

@@ -71,7 +71,7 @@ func InHead(head []byte) Stamp {
 
 // Last returns the last time in text. In the head of a line, that is the one nearest to the message.
 func Last(text []byte) (last Stamp) {
-	if s, ok := bareClock(text); ok {
+	if s, ok := Bare(text); ok && len(text) == BareLength {
 		return s
 	}
 	for i := 0; i < len(text); i++ {
@@ -90,9 +90,12 @@ func Last(text []byte) (last Stamp) {
 	return last
 }
 
-// bareClock reads exactly "15:04:05.000 ", which is on every line of most large logs, in a tenth of the time.
-func bareClock(text []byte) (Stamp, bool) {
-	if len(text) != len("15:04:05.000 ") || text[2] != ':' || text[5] != ':' || text[8] != '.' || text[12] != ' ' {
+// BareLength is that of the clock which Bare reads.
+const BareLength = len("15:04:05.000 ")
+
+// Bare reads a leading "15:04:05.000 ", which is on every line of most large logs, in a tenth of the time.
+func Bare(text []byte) (Stamp, bool) {
+	if len(text) < BareLength || text[2] != ':' || text[5] != ':' || text[8] != '.' || text[12] != ' ' {
 		return Stamp{}, false
 	}
 	largest := byte(0)
@@ -107,6 +110,9 @@ func bareClock(text []byte) (Stamp, bool) {
 
 // Prefix reads the time that text begins with. The length is 0 when there is none.
 func Prefix(text []byte) (s Stamp, length int) {
+	if len(text) == 0 || !isDigit(text[0]) {
+		return Stamp{}, 0
+	}
 	c := cursor{text: text}
 	day, dated := c.date()
 	if !dated {
