@@ -45,6 +45,8 @@ type input struct {
 	next, start, end time.Time
 	second           int64
 	records, stanzas int
+	// reported is what records was when progress was last reported.
+	reported int
 	// primed says that Next was called ahead, to learn when the input starts.
 	primed    bool
 	primedErr error
@@ -74,14 +76,16 @@ func (in *input) peek() (time.Time, error) {
 	if err != nil {
 		return at, err
 	}
-	in.records++
-	if at.After(in.end) {
-		in.end = at
-	}
-	if in.start.IsZero() {
+	if in.count(1, at); in.start.IsZero() {
 		in.start = at
 	}
 	return at, nil
+}
+
+func (in *input) count(records int, latest time.Time) {
+	if in.records += records; latest.After(in.end) {
+		in.end = latest
+	}
 }
 
 // place tells a log's connection how the log lies to the captures.

@@ -161,11 +161,14 @@ func (t *Trace) merge() {
 
 // drain decodes an input's records up to a time, and reports whether it has more.
 func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
+	runner, _ := in.source.(event.Runner)
 	for !t.stopped {
 		if in.next.Unix() != in.second {
 			t.tick(in, in.next)
 		}
-		in.source.Decode()
+		if in.source.Decode(); alone && runner != nil {
+			in.count(runner.Run(in.second))
+		}
 		if !t.advance(in) {
 			return false
 		}
@@ -180,7 +183,8 @@ func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
 func (t *Trace) advance(in *input) bool {
 	var err error
 	if in.next, err = in.peek(); err == nil {
-		if in.records%progressEvery == 0 && t.opts.Progress != nil {
+		if in.records >= in.reported+progressEvery && t.opts.Progress != nil {
+			in.reported = in.records
 			t.inTurn(t.progress)
 		}
 		return true

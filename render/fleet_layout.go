@@ -2,6 +2,7 @@ package render
 
 import (
 	"bufio"
+	"bytes"
 	"io"
 
 	"github.com/calltrace/calltrace/render/internal/model"
@@ -12,10 +13,12 @@ import (
 type ndjsonFleet struct{}
 
 func (ndjsonFleet) trace(w *backlog, input inputName) format {
-	return &ndjsonFormat{rowFormat{input: input}, w}
+	return &ndjsonFormat{rowFormat: rowFormat{input: input}, w: w}
 }
 
-func (ndjsonFleet) failure(w *backlog, row errorRow) error { return writeLine(w, row) }
+func (ndjsonFleet) failure(w *backlog, row errorRow) error {
+	return writeLine(w, new(bytes.Buffer), row)
+}
 
 func (ndjsonFleet) before(*bufio.Writer, bool) {}
 

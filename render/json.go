@@ -12,8 +12,13 @@ import (
 
 // marshal writes JSON for people to read too: "<" stays as it is.
 func marshal[T any](value T, prefix, indent string) ([]byte, error) {
-	var buffer bytes.Buffer
-	encoder := json.NewEncoder(&buffer)
+	return marshalInto(new(bytes.Buffer), value, prefix, indent)
+}
+
+// marshalInto is marshal with a buffer to reuse, in which the result may lie.
+func marshalInto[T any](buffer *bytes.Buffer, value T, prefix, indent string) ([]byte, error) {
+	buffer.Reset()
+	encoder := json.NewEncoder(buffer)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent(prefix, indent)
 	err := encoder.Encode(value)

@@ -127,36 +127,19 @@ func (d *Decoder) release() {
 // receive takes a packet as the client sent or received it.
 func (d *Decoder) receive(p *network.Packet, from *vantage.Origin) {
 	if d.ahead != nil {
-		d.ahead.addPacket(p, from)
+		d.ahead.filling.addPacket(p, from)
 	} else {
-		d.deliver(p, from)
+		d.sources[from.File].deliver(p, from.Time, from.Frame)
 	}
 }
 
 // inTurn does something once the packets received so far have been delivered.
 func (d *Decoder) inTurn(action func()) {
 	if d.ahead != nil {
-		d.ahead.add().action = action
+		d.ahead.filling.addAction(action)
 	} else {
 		action()
 	}
-}
-
-func (d *Decoder) deliver(p *network.Packet, from *vantage.Origin) {
-	s := d.sources[from.File]
-	at := event.Location{Input: s.name, Frame: from.Frame}
-	d.advance(from.Time)
-	if p.TCP {
-		d.feedTCP(p, from.Time, at)
-		return
-	}
-	if d.udp.Datagram(p, at) {
-		s.callDatagrams++
-	} else if tunnel := p.EncryptedTunnel(); tunnel != "" {
-		s.encrypted[tunnel]++
-		return
-	}
-	s.datagrams++
 }
 
 func (d *Decoder) feedTCP(p *network.Packet, now time.Time, at event.Location) {

@@ -37,7 +37,7 @@ func (s *source) Next() (at time.Time, err error) {
 		startReadAhead(d.aheadUntil, s.file)
 	}
 	if d.ahead != nil {
-		at, err = d.ahead.nextFrame(d)
+		at, err = d.ahead.nextFrame(s)
 	} else if err = s.file.next(); err == nil {
 		at = s.file.now
 	}
@@ -49,10 +49,36 @@ func (s *source) Next() (at time.Time, err error) {
 
 func (s *source) Decode() {
 	if d := s.decoder; d.ahead != nil {
-		d.ahead.play(d)
+		d.ahead.play(s)
 	} else {
 		s.file.decode()
 	}
+}
+
+// Run implements event.Runner.
+func (s *source) Run(second int64) (frames int, latest time.Time) {
+	if d := s.decoder; d.ahead != nil {
+		frames, latest = d.ahead.playSecond(s, second)
+		s.frames += frames
+	}
+	return frames, latest
+}
+
+func (s *source) deliver(p *network.Packet, now time.Time, frame int) {
+	d := s.decoder
+	at := event.Location{Input: s.name, Frame: frame}
+	d.advance(now)
+	if p.TCP {
+		d.feedTCP(p, now, at)
+		return
+	}
+	if d.udp.Datagram(p, at) {
+		s.callDatagrams++
+	} else if tunnel := p.EncryptedTunnel(); tunnel != "" {
+		s.encrypted[tunnel]++
+		return
+	}
+	s.datagrams++
 }
 
 // passOver counts a frame that holds neither UDP nor TCP.

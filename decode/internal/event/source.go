@@ -34,6 +34,13 @@ type Source interface {
 	Describe() Input
 }
 
+// A Runner is a Source that can go on by itself, which spares a trace's only input a turn for each record.
+type Runner interface {
+	// Run follows Decode. It reads and decodes such further records as are at hand and lie in one Unix
+	// second, and returns their number and latest time.
+	Run(second int64) (records int, latest time.Time)
+}
+
 // Input describes one input of a trace.
 type Input struct {
 	Path string

@@ -16,7 +16,7 @@ func Payload(packet []byte, tagLength int) (sealed []byte, padded bool) {
 
 // Turns returns how many quarter turns clockwise the picture of a video packet is to be given.
 func (p *Parser) Turns(packet []byte) int {
-	if p.read(packet, true) == Profile {
+	if p.read(packet) == Profile {
 		if flags := p.header.GetExtension(frameFlagsID); len(flags) > 0 {
 			return int(flags[0] & rotationBits)
 		}

@@ -63,30 +63,27 @@ type Parser struct {
 
 // Parse fills header from a packet that IsRTP accepts.
 func (p *Parser) Parse(packet []byte, header *event.RTPHeader) {
-	audio := isAudio(packet[1] &^ markerBit)
-	profile := p.read(packet, audio)
-	header.SSRC = p.header.SSRC
-	header.Timestamp = p.header.Timestamp
-	header.Sequence = p.header.SequenceNumber
-	header.PayloadType = p.header.PayloadType
-	header.Marker = p.header.Marker
-	header.Silence = false
-	if audio && profile == Profile {
-		flags := p.header.GetExtension(frameFlagsID)
-		header.Silence = len(flags) > 0 && flags[0]&comfortNoise != 0
-	}
+	header.SSRC, header.Sequence, header.Timestamp = SSRC(packet), Sequence(packet), binary.BigEndian.Uint32(packet[4:])
+	header.PayloadType, header.Marker = packet[1]&^markerBit, packet[1]&markerBit != 0
+	header.Silence = isAudio(header.PayloadType) && p.isSilence(packet)
 }
 
-// read has pion fill p.header, and returns the profile of the extension, or 0 if none was captured whole.
-// WhatsApp's elements cost a copy, and are read only when asked for.
-func (p *Parser) read(packet []byte, elements bool) (profile uint16) {
+func (p *Parser) isSilence(packet []byte) bool {
+	if profile, start, end := locateExtension(packet); profile != Profile || start == end || p.read(packet) != Profile {
+		return false
+	}
+	flags := p.header.GetExtension(frameFlagsID)
+	return len(flags) > 0 && flags[0]&comfortNoise != 0
+}
+
+// read has pion fill p.header, and returns the profile of the extension. It reads nothing, and returns 0, if
+// the snap length cut that.
+func (p *Parser) read(packet []byte) (profile uint16) {
 	profile, start, end := locateExtension(packet)
-	switch {
-	case end > len(packet):
-		// pion refuses a header that the snap length cut, so it gets the fixed part alone.
-		p.copied = append(p.copied[:0], packet[:fixedSize]...)
-		packet, profile, p.copied[0] = p.copied, 0, version2
-	case elements && profile == Profile:
+	if end > len(packet) {
+		return 0
+	}
+	if profile == Profile {
 		// pion splits an extension into elements only under the standard number.
 		p.copied = append(p.copied[:0], packet[:end]...)
 		packet = p.copied
@@ -143,7 +140,7 @@ func ParseExtension(packet []byte) Extension {
 	profile, start, end := locateExtension(packet)
 	extension := Extension{Profile: profile, Size: end - start}
 	var p Parser
-	p.read(packet, true)
+	p.read(packet)
 	for _, id := range p.header.GetExtensionIDs() {
 		if id != 0 { // pion's id for the whole body of a profile that it does not know
 			extension.Elements = append(extension.Elements, Element{id, p.header.GetExtension(id)})

@@ -46,7 +46,7 @@ func (t *Tracker) refuse(at event.Location) {
 		t.sink.Note(event.Note{Kind: event.Damage, At: at, Text: fmt.Sprintf(
 			"more than %d UDP flows are open at once; new ones are left out until others end", maxPaths)})
 	}
-	if now := max(1, t.now.Unix()); now != t.refused {
+	if now := max(1, t.second); now != t.refused {
 		t.refused = now
 		t.sink.Emit(&event.Event{Kind: event.Omitted, Time: t.now, At: at, Omission: &event.Omission{Flows: true}})
 	}
@@ -151,7 +151,7 @@ func (t *Tracker) confirm(e *end) {
 	flow := &e.flow
 	e.client = t.clients[flow.Local]
 	if e.client == nil {
-		e.client = &socket{seen: t.now.Unix()}
+		e.client = &socket{seen: t.second}
 		t.clients[flow.Local] = e.client
 		t.knowledge++
 	}

@@ -52,6 +52,7 @@ type Tracker struct {
 
 	started   bool
 	now       time.Time
+	second    int64 // now, as Unix time
 	lastSweep int64
 	jumps     int
 
@@ -97,15 +98,15 @@ func (t *Tracker) ExpectRelay(relay netip.AddrPort) {
 
 // Advance moves the clock to that of the next frame, whatever the frame holds.
 func (t *Tracker) Advance(now time.Time) {
-	previous := t.now.Unix()
-	t.started, t.now = true, now
+	previous := t.second
+	t.started, t.now, t.second = true, now, now.Unix()
 	if len(t.candidates) > 0 {
 		t.reviewCandidates()
 	}
 	if len(t.waiting) > 0 {
 		t.waiting = slices.DeleteFunc(t.waiting, func(e *end) bool { return t.release(e, false) })
 	}
-	if t.since(t.lastSweep) >= otherIdle {
+	if (t.second != previous || t.jumps > 0) && t.since(t.lastSweep) >= otherIdle {
 		// One frame with a wild timestamp must not end every call, so the next has to agree.
 		if t.jumps++; t.since(previous) < otherIdle || t.jumps == maxJumps {
 			t.sweep()
@@ -128,7 +129,7 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 		}
 		t.recent, sender = p, p.sender(packet)
 	}
-	p.seen = t.now.Unix()
+	p.seen = t.second
 	if p.knowledge != t.knowledge {
 		t.resolve(p)
 	}
@@ -138,8 +139,8 @@ func (t *Tracker) Datagram(packet *network.Packet, at event.Location) bool {
 	shown := false
 	var in arrival // filled in place: copying a literal costs a tenth of the time per packet
 	in.time, in.at, in.data, in.size = t.now, at, packet.Payload, packet.Size
-	for side, e := range p.ends {
-		if e != nil {
+	for side := range len(p.ends) {
+		if e := p.ends[side]; e != nil {
 			in.dir = event.Direction(side ^ sender)
 			if packet.Merged {
 				set(t, e, &e.flow.Blind, e.flow.Blind|event.MergedPackets)
@@ -174,13 +175,12 @@ func (t *Tracker) Finish() {
 // since returns how far the clock is from a Unix time, in either direction: it can jump back.
 func (t *Tracker) since(unix int64) time.Duration {
 	const forever = 1 << 32
-	now := t.now.Unix()
-	return time.Duration(min(max(now-unix, unix-now), forever)) * time.Second
+	return time.Duration(min(max(t.second-unix, unix-t.second), forever)) * time.Second
 }
 
 // sweep frees what has been idle.
 func (t *Tracker) sweep() {
-	t.lastSweep, t.jumps, t.recent = t.now.Unix(), 0, nil
+	t.lastSweep, t.jumps, t.recent = t.second, 0, nil
 	for key, p := range t.paths {
 		if t.isOver(p) {
 			p.ends = [2]*end{}

@@ -3,6 +3,7 @@ package vantage
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/digest"
@@ -152,6 +153,10 @@ func (h *history) bucket(s *sighting) *uint32 { return &h.buckets[s.sum%digest.S
 func (h *history) add(s *sighting) *record {
 	at := h.latest % historySize
 	if int(at) == len(h.records) {
+		// A small trace needs few, and growing by halves would leave a large one more garbage than records.
+		if len(h.records) == historySize/8 {
+			h.records = slices.Grow(h.records, historySize-len(h.records))
+		}
 		h.records = append(h.records, record{})
 	}
 	h.latest++

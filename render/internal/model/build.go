@@ -40,7 +40,7 @@ func Build(t *timeline.Timeline, verdict rules.Verdict, depth Depth) *Call {
 		ID: source.ID, Creator: source.Creator.String(), Direction: string(source.Direction), Outcome: string(t.Outcome),
 		Story: t.Story, Media: mediaKind(t), Group: t.Group, Start: t.Start.UTC(), Timed: t.Timed(), Resolution: ToMillis(source.Resolution),
 		Hints: NotNil(verdict.Hints), NotShown: t.NotShown(),
-		Skipped: []Skip{}, Timings: map[string]Millis{}, Phases: []Phase{}, Order: source.Order,
+		Skipped: make([]Skip, 0, len(verdict.Skipped)), Timings: map[string]Millis{}, Phases: []Phase{}, Order: source.Order,
 	}
 	before, after := t.Outlasts()
 	call.DurationAtLeast = before || after

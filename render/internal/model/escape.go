@@ -1,6 +1,7 @@
 package model
 
 import (
+	"encoding/binary"
 	"fmt"
 	"unicode"
 	"unicode/utf16"
@@ -13,6 +14,14 @@ func PrintableJSON(data []byte) []byte {
 	var safe []byte
 	copied := 0
 	for i := 0; i < len(data); {
+		// Adding 1 to each of eight bytes sets the top bit of a DEL, and other characters have it.
+		const ones, tops = 0x0101010101010101, 0x8080808080808080
+		if i+8 <= len(data) {
+			if word := binary.LittleEndian.Uint64(data[i:]); (word|(word+ones))&tops == 0 {
+				i += 8
+				continue
+			}
+		}
 		if data[i] < unicode.MaxASCII {
 			i++
 			continue
