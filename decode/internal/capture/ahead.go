@@ -40,8 +40,8 @@ const (
 
 // A batch is the steps of the frames in one buffer of the file.
 type batch struct {
-	buffer []byte
-	steps  []step
+	buffer  []byte
+	steps   []step
 	headers []header
 	actions []func()
 	// copies holds the payloads that are not in buffer: joined fragments, and packets that were held back.
