@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"iter"
 	"os"
-	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -88,9 +86,6 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	return t
 }
 
-// mayReadAhead reports whether a second core can be put to use: a pipe may block for good.
-func (t *Trace) mayReadAhead() bool { return !t.live && runtime.GOMAXPROCS(0) > 1 }
-
 // Close releases the inputs.
 func (t *Trace) Close() {
 	t.cancel()
@@ -121,175 +116,6 @@ func (t *Trace) CallKeys(callID string) [][]byte {
 		t.keys.Refresh()
 	}
 	return t.keys.CallKeys(callID)
-}
-
-// Events reads the trace. It can be ranged over once.
-func (t *Trace) Events() iter.Seq[*Event] {
-	return func(yield func(*Event) bool) {
-		if t.yield = yield; t.decodesAhead() {
-			t.ahead = new(ahead.Events)
-		}
-		defer func() { t.yield, t.ahead = nil, nil }()
-		if t.ahead != nil {
-			t.ahead.Play(t.merge, t.cancel, yield)
-		} else {
-			t.merge()
-		}
-	}
-}
-
-// decodesAhead reports whether events are worth copying from one core to another. Those of a lone
-// capture without keys are not: finding its packets, which is done ahead anyway, is half of the work.
-func (t *Trace) decodesAhead() bool {
-	return t.mayReadAhead() && (len(t.inputs) > 1 || !t.has(captureKind) || t.keys.Len() > 0)
-}
-
-// merge decodes the records of all inputs in order of time.
-func (t *Trace) merge() {
-	active := slices.DeleteFunc(slices.Clone(t.inputs), func(in *input) bool { return in.source == nil || !t.advance(in) })
-	for len(active) > 0 && !t.stopped {
-		slices.SortStableFunc(active, func(a, b *input) int { return a.next.Compare(b.next) })
-		var until time.Time
-		if len(active) > 1 {
-			until = active[1].next
-		}
-		if !t.drain(active[0], until, len(active) == 1) {
-			active = active[1:]
-		}
-	}
-}
-
-// drain decodes an input's records up to a time, and reports whether it has more.
-func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
-	runner, _ := in.source.(event.Runner)
-	for !t.stopped {
-		if in.next.Unix() != in.second {
-			t.tick(in, in.next)
-		}
-		if in.source.Decode(); alone && runner != nil {
-			in.count(runner.Run(in.second))
-		}
-		if !t.advance(in) {
-			return false
-		}
-		if !alone && in.next.After(until) {
-			break
-		}
-	}
-	return true
-}
-
-// advance reads an input's next record, or finishes the input and reports false.
-func (t *Trace) advance(in *input) bool {
-	var err error
-	if in.next, err = in.peek(); err == nil {
-		if in.records >= in.reported+progressEvery && t.opts.Progress != nil {
-			in.reported = in.records
-			t.inTurn(t.progress)
-		}
-		return true
-	}
-	// A reader may report a pipe that was interrupted in mid-record as cut short.
-	if !errors.Is(err, io.EOF) && t.ctx.Err() == nil {
-		t.note(Note{Kind: event.Damage, At: Location{Input: in.path}, Text: cause(err)})
-	}
-	t.tick(in, in.end)
-	in.source.Finish()
-	in.close()
-	t.judgeRecognised(in)
-	return false
-}
-
-// progressEvery is how many records are read between two calls of Options.Progress.
-const progressEvery = 256
-
-func (t *Trace) progress() {
-	if t.live {
-		t.opts.Progress(t.done.Load(), 0)
-	} else {
-		t.opts.Progress(t.done.Load(), t.total)
-	}
-}
-
-func (t *Trace) tick(in *input, at time.Time) {
-	in.second = at.Unix()
-	// A stored trace replays the ticks of the inputs that it was made from.
-	if at.IsZero() || in.kind == storedKind {
-		return
-	}
-	t.clock = Event{Kind: Tick, Time: at, At: Location{Input: in.path, Line: in.records}}
-	if in.kind == captureKind {
-		t.clock.At = Location{Input: in.path, Frame: in.records}
-	}
-	t.emit(&t.clock)
-}
-
-func (t *Trace) idle() {
-	t.captures.Idle()
-	t.clock = Event{Kind: Idle}
-	t.emit(&t.clock)
-}
-
-func (t *Trace) emit(ev *Event) {
-	if t.ahead != nil {
-		t.ahead.Add(ev)
-	} else if t.yield != nil && !t.stopped && !t.yield(ev) {
-		t.stopped = true
-		t.cancel()
-	}
-}
-
-// inTurn does something on the goroutine that uses the events, once it has had those emitted so far.
-func (t *Trace) inTurn(do func()) {
-	if t.ahead != nil {
-		t.ahead.InTurn(do)
-	} else {
-		do()
-	}
-}
-
-// pause lets the user of the events look at the inputs, until resume is called.
-func (t *Trace) pause() (resume func()) {
-	if t.ahead == nil {
-		return func() {}
-	}
-	return t.ahead.Pause()
-}
-
-func (t *Trace) note(n Note) { t.inTurn(func() { t.notes = append(t.notes, n) }) }
-
-// sink receives the events of the captures, or of one log.
-type sink struct {
-	t   *Trace
-	log *input
-}
-
-func (s sink) Emit(ev *Event) {
-	if ev.Kind == Stanza {
-		expectRelays(s.t.captures, ev)
-		if s.log != nil {
-			s.log.stanzas++
-			if in, conn := s.log, ev.Conn; in.adrift || in.tie.Input != "" {
-				s.t.inTurn(func() { in.place(conn) })
-			}
-		}
-	}
-	s.t.emit(ev)
-}
-
-func (s sink) Note(n Note) { s.t.note(n) }
-
-func (s sink) InTurn(do func()) { s.t.inTurn(do) }
-
-// expectRelays lets the capture's decoder recognise traffic to the relays that a stanza offers.
-func expectRelays(captures *capture.Decoder, ev *Event) {
-	for _, block := range RelayBlocks(ev.Node) {
-		for _, te2 := range block.All("te2") {
-			if address := Address(te2); address.IsValid() {
-				captures.ExpectRelay(address)
-			}
-		}
-	}
 }
 
 // Inputs describes the captures and logs, as far as they have been read.

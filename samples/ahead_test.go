@@ -3,6 +3,7 @@ package samples_test
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"hash/crc32"
 	"os"
@@ -44,48 +45,59 @@ func largeInputs(t *testing.T) (paths []string, keyLog string) {
 	return paths, filepath.Join(folder, "keys")
 }
 
-// transcript lists all that a user of a trace can see of it, but for the input's name.
-func transcript(t *testing.T, path string, opts decode.Options) (lines []string) {
+// transcript lists all that a user of a trace can see of it, at the moment of each event.
+func transcript(t *testing.T, cores int, paths []string, opts decode.Options) (lines []string) {
 	t.Helper()
-	trace := decode.Open(t.Context(), []string{path}, opts)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
+	trace := decode.Open(t.Context(), paths, opts)
 	defer trace.Close()
 	for ev := range trace.Events() {
-		line := fmt.Sprint(ev.Kind, ev.Dir, ev.Time.UnixNano(), ev.At, ev.Tag, len(trace.Inputs()))
+		line := fmt.Sprint(ev.Kind, ev.Dir, ev.Time.UnixNano(), ev.At, len(trace.Notes()), len(trace.CallKeys("CA11")))
 		switch {
-		case ev.Kind == decode.Idle:
-			continue
 		case ev.Kind.IsPacket():
-			line += fmt.Sprint(crc32.ChecksumIEEE(ev.Packet.Data))
+			packet := ev.Packet
+			packet.Data = nil
+			fields, err := json.Marshal(packet)
+			shareCheck(t, err)
+			line += fmt.Sprint(crc32.ChecksumIEEE(ev.Packet.Data), string(fields))
 		case ev.Kind == decode.Stanza:
-			line += fmt.Sprint(decode.Fingerprint(ev.Dir, ev.Node), ev.Conn.Blind, ev.Conn.Resolution)
+			line += fmt.Sprint(decode.Fingerprint(ev.Dir, ev.Node), *ev.Conn)
+		case ev.Kind > decode.Stanza:
+			line += fmt.Sprint(ev.Tag, ev.Reason, *ev.Conn)
 		}
+		trace.Inputs() // may be ahead, but must not race
 		lines = append(lines, line)
 	}
-	for _, note := range trace.Notes() {
-		lines = append(lines, note.At.String()+note.Text)
-	}
-	input := trace.Inputs()[0]
-	return append(lines, fmt.Sprint(input.Frames, input.Lines, input.Holds, trace.CallKeys("CA11")))
+	return append(lines, fmt.Sprint(trace.Notes(), trace.Inputs(), trace.Err()))
 }
 
-// A file is read ahead on a second core, and a pipe is not.
 func TestReadingAheadChangesNothing(t *testing.T) {
-	paths, keyLog := largeInputs(t)
-	for _, path := range paths {
-		content, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
+	large, keyLog := largeInputs(t)
+	traces := [][]string{{"unkeyed.pcap", "unkeyed.log"}, {"two-ends"}, {"rejected.pcap"}}
+	for _, pattern := range []string{"*.pcap*", "../decode/internal/logs/testdata/*", "../decode/internal/stored/testdata/*.jsonl"} {
+		paths, err := filepath.Glob(pattern)
+		if err != nil || len(paths) == 0 {
+			t.Fatalf("%s matches %v: %v", pattern, paths, err)
 		}
-		got := transcript(t, path, decode.Options{KeyLogs: []string{keyLog}})
-		want := transcript(t, "-", decode.Options{KeyLogs: []string{keyLog}, Stdin: bytes.NewReader(content)})
+		traces = slices.AppendSeq(traces, slices.Chunk(paths, 1))
+	}
+	compare := func(paths []string, opts decode.Options, least int) {
+		got, want := transcript(t, 2, paths, opts), transcript(t, 1, paths, opts)
 		for i := range min(len(got), len(want)) {
 			if got[i] != want[i] {
-				t.Fatalf("%s: line %d is %q, want %q", filepath.Base(path), i, got[i], want[i])
+				t.Fatalf("%s: line %d is\n%s\nwant\n%s", paths, i, got[i], want[i])
 			}
 		}
-		if len(got) != len(want) || len(got) < 3000 {
-			t.Errorf("%s: %d lines, want %d and at least 3000", filepath.Base(path), len(got), len(want))
+		if len(got) != len(want) || len(got) < least {
+			t.Errorf("%s: %d lines, want %d and at least %d", paths, len(got), len(want), least)
 		}
+	}
+	for _, paths := range traces {
+		compare(paths, decode.Options{}, 2)
+	}
+	for path := range slices.Chunk(large, 1) {
+		compare(path, decode.Options{KeyLogs: []string{keyLog}}, 3000)
+		compare(path, decode.Options{}, 1)
 	}
 }
 

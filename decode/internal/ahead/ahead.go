@@ -1,5 +1,5 @@
-// Package ahead passes work in batches from a goroutine that reads an input to the one that uses it.
-// A fixed number of batches go round, so memory is bounded and nothing is allocated for each.
+// Package ahead passes work in batches from one goroutine to the next: any work on a Belt, and the decoders'
+// events through Events. A fixed number of batches go round, so memory is bounded.
 package ahead
 
 import "context"

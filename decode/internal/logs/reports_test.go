@@ -40,6 +40,9 @@ func TestWhatItsOwnerShortenedIsNotJudged(t *testing.T) {
 		`<destination><to>…</to></destination>`:  `!(destination(to!))`,
 		`<capability>0105...</capability>`:       `(capability#-1)`,
 		`<te>xxxxxxxx</te><enc>[REDACTED]</enc>`: `(te#-1)(enc#-1)`,
+		`<te>00112233445566778899aabb...</te>`:   `(te#-1)`,
+		`<te>00112233445566778899XXXXXX</te>`:    `(te#-1)`,
+		`<te>00112233445566778899******</te>`:    `(te#-1)`,
 		`<te>4142</te>`:                          `(te"AB")`,
 	} {
 		r := read(t, sentHead+`<call id="9"><offer call-id="C">`+inside+`</offer></call>`)
