@@ -42,6 +42,46 @@ const (
 )
 
 var limits = map[string]limit{
+	"block": {doc: "pcapng block | 16 MiB", value: 16 << 20, note: "limit of 16 MiB", megabytes: 80, plant: func(s *stage, n int) {
+		s.frame(make([]byte, n-32))
+	}},
+	"tunnels": {doc: "one another | 8", value: 8, note: "limit of 8 tunnels", plant: func(s *stage, n int) {
+		packet := append(words(0x45<<24|28, 0, 64<<24|17<<16, firstHost, firstServer), words(1<<16|1, 8<<16)...)
+		for range n - 1 {
+			packet = append(words(0x45<<24|20+len(packet), 0, 64<<24|4<<16, firstHost, firstServer), packet...)
+		}
+		s.ip(firstHost, firstServer, 4, packet)
+	}},
+	"nesting": {doc: "64 levels", value: 64, note: "limit of 64 levels", plant: func(s *stage, n int) {
+		nested := synth.Element("a", nil)
+		for range n - 3 {
+			nested = synth.Element("a", nil, nested)
+		}
+		s.ringWith(s.client, nested)
+	}},
+	"elements": {doc: "levels; 65,536", value: 65536, margin: 16, note: "limit of 65536 elements", plant: func(s *stage, n int) {
+		list := synth.Element("a", nil, slices.Repeat([]synth.Node{{Tag: "a"}}, n/8-1)...)
+		s.ringWith(s.client, slices.Repeat([]synth.Node{list}, 8)...)
+	}},
+	"streams of a call": {doc: "1,024 streams", value: 1024, note: "more than 1,024 RTP streams", plant: func(s *stage, n int) {
+		s.allocate(0, 0)
+		for i := range 4 * n {
+			s.udp(0, 0, i%n == 0, append(words(0x8078<<16|i/n, i/n*960, 1000+i%n), make([]byte, 40)...))
+		}
+	}},
+	"line": {doc: "A line of a log", value: 4 << 20, margin: 512, note: "limit of 4 MiB", isLog: true, plant: func(s *stage, n int) {
+		s.logCall("Client", 1, measured+"<a>"+strings.Repeat("00", n/2)+"</a>")
+	}},
+	"attributes": {doc: "256 attributes", value: 256, note: "limit of 256 attributes", isLog: true, plant: func(s *stage, n int) {
+		element := "<a"
+		for i := range n {
+			element += fmt.Sprintf(` a%d="1"`, i)
+		}
+		s.logCall("Client", 1, measured+element+"/>")
+	}},
+	"other output": {doc: "200 lines of other output", value: 200, note: "cut short", isLog: true, plant: func(s *stage, n int) {
+		s.logCall("Client", 1, "\n  "+measured+"\n"+strings.Repeat("progress\n", n))
+	}},
 	"message": {doc: "WebSocket message | 4 MiB", value: 4 << 20, margin: 256, note: "limit of 4 MiB", plant: func(s *stage, n int) {
 		s.ringWith(s.client, synth.Leaf("a", nil, make([]byte, n)))
 	}},

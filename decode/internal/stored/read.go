@@ -16,7 +16,8 @@ import (
 const (
 	// maxLine is far above the largest stanza, whose content is not stored.
 	maxLine = 16 << 20
-	// maxDamaged is how many lines are skipped before the rest of a file is given up.
+	// maxDamaged is how many lines are skipped before the rest of a file is given up. Any may have been a
+	// packet, so many would read as a stall.
 	maxDamaged = 10
 	maxNotes   = 50
 	maxDepth   = 64
@@ -39,6 +40,8 @@ type source struct {
 	now                  time.Time
 	line, damaged, notes int
 	ended                bool
+	// overlong is true when the start of the current line was dropped.
+	overlong bool
 
 	// part tells apart traces that were joined into one file, each with its own numbering.
 	part   int
@@ -52,15 +55,25 @@ type source struct {
 func Open(name string, r io.Reader, keys *keylog.Log, sink event.Sink) (event.Source, error) {
 	s := &source{name: name, lines: bufio.NewScanner(r), keys: keys, sink: sink, line: 1}
 	s.lines.Buffer(nil, maxLine)
+	s.lines.Split(s.splitLine)
 	// A later version may give the other fields another type.
 	var header struct {
 		Version int `json:"calltrace_trace"`
 	}
-	if !s.lines.Scan() || crowded(s.lines.Bytes()) || json.Unmarshal(s.lines.Bytes(), &header) != nil || header.Version < 1 {
+	if !s.lines.Scan() || s.overlong || crowded(s.lines.Bytes()) || json.Unmarshal(s.lines.Bytes(), &header) != nil || header.Version < 1 {
 		return nil, errors.New("the first line of this stored trace is damaged")
 	}
 	_ = json.Unmarshal(s.lines.Bytes(), &s.record) // what it could read is enough
 	return s, s.begin()
+}
+
+func (s *source) splitLine(data []byte, atEOF bool) (int, []byte, error) {
+	advance, line, err := bufio.ScanLines(data, atEOF)
+	if advance == 0 && len(data) == maxLine {
+		s.overlong = true
+		return len(data) - 1, nil, nil // the byte that is left makes a line even at the end of the file
+	}
+	return advance, line, err
 }
 
 func (s *source) begin() error {
@@ -79,6 +92,11 @@ func (s *source) Next() (time.Time, error) {
 	for s.damaged <= maxDamaged && s.lines.Scan() {
 		s.line++
 		s.record = record{}
+		if s.overlong {
+			s.overlong = false
+			s.skip(fmt.Sprintf("it is longer than the limit of %d MiB", maxLine>>20))
+			continue
+		}
 		line := bytes.TrimSpace(s.lines.Bytes())
 		if len(line) == 0 {
 			continue
@@ -127,8 +145,6 @@ func (n *Node) elements() int {
 
 func (s *source) endError() error {
 	switch err := s.lines.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
-		return fmt.Errorf("line %d is longer than %d MiB, and the rest is not read", s.line+1, maxLine>>20)
 	case err != nil:
 		return err
 	case s.damaged > maxDamaged:

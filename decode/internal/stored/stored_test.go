@@ -70,7 +70,7 @@ func TestBadInput(t *testing.T) {
 		header + `{"calltrace_trace":3}`:                       "version 3",
 		header + `{"type":"rtp"}`:                              "line 2: the line is skipped: it has no direction",
 		header + strings.Repeat("x\n", 100):                    "more than 10 lines are damaged",
-		header + strings.Repeat("x", 17<<20):                   "line 2 is longer than 16 MiB",
+		header + strings.Repeat("x", 17<<20):                   "line 2: the line is skipped: it is longer than the limit of 16 MiB",
 		header + strings.Repeat(`{"type":"note"}`+"\n", 52):    "2 more notes past the limit of 50",
 		header + `{"type":"closed","conn":1}`:                  "connection is not declared",
 		conn + `{"type":"rtp","direction":"sent"}`:             "flow is not declared",
@@ -87,6 +87,13 @@ func TestDamagedLineIsAGap(t *testing.T) {
 	calls, _ := read(t, strings.Replace(fixture(t), `"frame":44,`, `"frame":44,,`, 1))
 	if len(calls) != 1 || !strings.Contains(timeline.Build(calls[0]).Coverage.Lacks(timeline.Actions, decode.Sent), "damaged") {
 		t.Fatalf("got %+v", calls)
+	}
+}
+
+func TestOverlongLineLosesNoOther(t *testing.T) {
+	calls, notes := read(t, strings.Replace(fixture(t), "\n", "\n"+strings.Repeat("x", 16<<20)+"\n", 1))
+	if len(calls) != 1 || timeline.Build(calls[0]).Outcome != timeline.Answered || strings.Count(notes, "line") != 2 {
+		t.Errorf("%d calls, notes %s", len(calls), notes)
 	}
 }
 
