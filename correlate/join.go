@@ -151,7 +151,7 @@ func (t *tracker) callHolding(ev *decode.Event) *Call {
 }
 
 func (t *tracker) callDeriving(dir decode.Direction, ssrc uint32) *Call {
-	return t.newest(func(c *Call) bool { return t.now.Sub(c.last) < lingerEnded && c.derives(dir, ssrc) })
+	return t.newest(func(c *Call) bool { return c.ID != "" && t.now.Sub(c.last) < lingerEnded && c.derives(dir, ssrc) })
 }
 
 // callOnSocket finds the call that already uses the packet's local socket, as phones do for all their paths.

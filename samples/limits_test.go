@@ -203,6 +203,9 @@ func (l limit) try(t *testing.T, binary string, n int) {
 	if past := n > l.value; past != (len(notes) > 0) || len(notes) > 1 && !l.perConnection {
 		t.Errorf("%d notes name the file and say %q", len(notes), l.note)
 	}
+	if strings.Contains(stderr.String(), "stays encrypted: the") {
+		t.Error("a right key is called wrong")
+	}
 	for row := range bytes.Lines(rows) {
 		type stream struct{ Packets, Lost int }
 		var call struct {

@@ -73,6 +73,7 @@ type conn struct {
 	inGap     [2]bool // a Gap has been emitted, and no stanza since
 	unemitted [2]gap
 	ended     bool
+	overdue   bool // it is among the decoder's
 	// secondLeg is true when another connection carries the same stanzas, on the other side of a proxy.
 	secondLeg bool
 	idles     int // calls of Decoder.Idle while it was locked

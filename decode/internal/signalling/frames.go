@@ -154,8 +154,8 @@ func (f *frames) read(body []byte) bool {
 		}
 		if !opened {
 			s.isWhatsApp, s.link.Layers[stream.Noise] = true, s.noise.Name()
-			if other := f.side.Other(); s.undecrypted[other] && s.link.Locks[other] != nil {
-				s.link.Locks[other] = s.noise.Lock(other) // the line is right, so one of its keys is not
+			if other := f.side.Other(); s.undecrypted[other] && s.link.Locks[other] != nil && !s.link.Locks[other].Retry() {
+				s.link.Locks[other] = s.noise.Lock(other) // the line is right and was tried, so one of its keys is not
 			}
 		}
 	}

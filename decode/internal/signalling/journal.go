@@ -97,7 +97,7 @@ func (c *conn) dropJournal() {
 	}
 	if d := c.decoder; len(c.journal.entries) > 0 && !c.readable && c.stack.recognised() && c.stack.lock() != nil && len(d.overdue) < maxOverdue {
 		if lock := c.stack.lock(); !lock.Retry() {
-			d.overdue = append(d.overdue, overdue{c.String(), c.flow.first.At, lock})
+			d.overdue, c.overdue = append(d.overdue, overdue{c.String(), c.flow.first.At, lock}), true
 		}
 	}
 	c.journal.unshelve()

@@ -65,7 +65,8 @@ func (d *Decoder) conclude(c *conn) {
 	case c.readable && s.undecrypted == [2]bool{}:
 		t.clear++
 	}
-	if lock != nil && c.idles < lockedIdles {
+	// An overdue connection whose key has come gets a note of its own.
+	if lock != nil && c.idles < lockedIdles && (!c.overdue || !lock.Retry()) {
 		d.note(event.LockedSignalling, at, fmt.Sprintf("the WhatsApp connection %s stays encrypted: %s; %s", c, lock.Reason, seeDocs))
 	}
 }
