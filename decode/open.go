@@ -221,7 +221,9 @@ func (t *Trace) judgeRecognised(in *input) {
 	}
 	in.source = nil
 	why := "is neither a packet capture nor the log of a known client"
-	if in.folder == "" {
+	if len(described.Holds) == 0 {
+		why = "nothing of it could be read"
+	} else if in.folder == "" {
 		why = strings.Join(append([]string{why}, described.Holds...), ": ") + " (see docs/logs.md)"
 	}
 	t.refuse(in, errors.New(why))

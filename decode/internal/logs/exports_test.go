@@ -4,15 +4,19 @@ import (
 	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"html"
+	"io"
 	"log/slog"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/calltrace/calltrace/decode/internal/event"
+	"github.com/calltrace/calltrace/decode/internal/logs"
 )
 
 type object = map[string]any
@@ -242,5 +246,19 @@ func TestLearnedPrefixTellsClientsApart(t *testing.T) {
 			clients[ev.Conn.Client] = true
 		}
 		equal(t, layout, len(clients), want)
+	}
+}
+
+func TestOverlongExportOnOneLineIsNotedOnce(t *testing.T) {
+	item := fmt.Sprintf(`{"message":%q},`, "01:27:53.000 [Client/Recv DEBUG] "+offer)
+	r := read(t, "["+item+strings.Repeat(`{"message":"01:27:53.000 [Client DEBUG] `+strings.Repeat("x", 1<<16)+`"},`, 65)+item+"]")
+	equal(t, "outline", r.outline(), "<offer")
+	equal(t, "notes", r.noted(event.Damage), "client.log: line 1: the line is longer than the limit of 4 MiB; the rest of it is skipped")
+}
+
+func TestUnreadLogIsNotCalledBlank(t *testing.T) {
+	source := logs.Open("client.log", iotest.ErrReader(io.ErrClosedPipe), logs.Options{}, new(result))
+	if _, err := source.Next(); !errors.Is(err, io.ErrClosedPipe) || source.Describe().Holds != nil {
+		t.Errorf("%v, and it holds %q", err, source.Describe().Holds)
 	}
 }

@@ -51,6 +51,7 @@ type Options struct {
 
 // Open returns the source of a log's events. r may be a live pipe.
 // If no line is of a known format, the source's description has no Kind, and Holds says what was seen.
+// That is empty if reading failed before the first line.
 func Open(name string, r io.Reader, opts Options, sink event.Sink) event.Source {
 	return newSource(name, r, opts, sink)
 }
@@ -96,6 +97,7 @@ type source struct {
 	// blocks counts the Markdown fences so far.
 	blocks      int
 	binaryLines int
+	overlong    int // the latest line that was too long
 	ticks       ticks
 	awaited     recent[uint64, struct{}] // by the hash of an id
 
@@ -157,7 +159,9 @@ func (s *source) Describe() event.Input {
 	input := event.Input{Lines: s.lines.Count()}
 	known := cmp.Or(s.format, s.suspected)
 	if known == nil {
-		input.Holds = []string{s.describeUnknown()}
+		if s.glimpse.lines > 0 || s.binaryLines > 0 || s.err == nil || errors.Is(s.err, io.EOF) {
+			input.Holds = []string{s.describeUnknown()}
+		}
 		return input
 	}
 	input.Kind, input.Format = "log", known.name
@@ -173,7 +177,9 @@ func (s *source) Describe() event.Input {
 func (s *source) takeLine(whole *lines.Line, err error) {
 	switch {
 	case err == nil && !s.isBinary(whole):
-		if whole.TooLong {
+		// An export on one line gives many records with its number.
+		if whole.TooLong && whole.Number != s.overlong {
+			s.overlong = whole.Number
 			s.damage(whole.Number, fmt.Sprintf("the line is longer than the limit of %d MiB; the rest of it is skipped", lines.MaxLength>>20))
 		}
 		if s.line.split(whole); s.lines.Recorded() {
