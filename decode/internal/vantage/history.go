@@ -53,7 +53,9 @@ type undone struct {
 }
 
 func (s *sighting) differsInID(other *sighting) bool {
-	return s.ID != other.ID && s.ID != 0 && other.ID != 0 && !s.split && !other.split
+	// A counter passes through 0 too, and one interface shows either ids or none.
+	known := s.ID != 0 && other.ID != 0 || s.Point == other.Point && !s.AnyInterface
+	return s.ID != other.ID && known && !s.split && !other.split
 }
 
 // content identifies a packet by what NAT leaves alone.

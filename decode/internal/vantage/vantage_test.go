@@ -108,6 +108,7 @@ func TestCopiesAndDuplicates(t *testing.T) {
 		"a duplicate on both":         {append(warm, out+" a @1", out+" a @2", "2ms", out+" a @1", out+" a @2"), warmed + out + " a, " + out + " a"},
 		"a duplicate on the wire":     {append(warm, out+" a #4", out+" a #4"), warmed + out + " a, " + out + " a"},
 		"a resend":                    {[]string{out + " a #1", out + " a #2"}, out + " a, " + out + " a"},
+		"a resend whose id wraps":     {[]string{out + " a #255", "1s", out + " a #0"}, out + " a, " + out + " a"},
 		"a resend on another link":    {[]string{out + " a @1 #1", out + " a @2 #2"}, out + " a, " + out + " a"},
 		"a reply by another way":      {[]string{in + " a -9", "2ms", in + " a -10"}, in + " a, " + in + " a"},
 		"too long after":              {[]string{out + " a @1", "4s", out + " a @2"}, out + " a, " + out + " a"},
