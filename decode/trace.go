@@ -77,8 +77,10 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 	t.openCaptures()
 	t.openStored()
 	t.openLogs()
-	if t.mayReadAhead() {
-		t.captures.ReadAhead(t.ctx)
+	if t.decodesAhead() {
+		t.captures.ReadAhead(t.ctx, ahead.Batches)
+	} else if t.mayReadAhead() {
+		t.captures.ReadAhead(t.ctx, 2*ahead.Batches) // those that the events do not need
 	}
 	if !t.live && !t.has(logKind) {
 		t.captures.KeysRead()

@@ -4,8 +4,8 @@ package ahead
 
 import "context"
 
-// batches is how many are under way at once, of which each side holds one.
-const batches = 4
+// Batches is how many are under way at once as a rule. Each side holds one of them.
+const Batches = 4
 
 // A Belt carries batches in order. Send and Close are the reader's, and Receive the user's.
 type Belt[Batch any] struct {
@@ -13,8 +13,8 @@ type Belt[Batch any] struct {
 	filled, spare chan *Batch
 }
 
-// NewBelt returns a Belt. Each side starts with an empty batch of its own.
-func NewBelt[Batch any](ctx context.Context) *Belt[Batch] {
+// NewBelt returns a Belt for so many batches. Each side starts with an empty one of its own.
+func NewBelt[Batch any](ctx context.Context, batches int) *Belt[Batch] {
 	b := &Belt[Batch]{ctx: ctx, filled: make(chan *Batch, batches), spare: make(chan *Batch, batches)}
 	for range batches - 2 {
 		b.spare <- new(Batch)

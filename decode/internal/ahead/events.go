@@ -41,7 +41,7 @@ type Events struct {
 // Play runs decode on a goroutine of its own, and yields what that adds. Once yield has returned false,
 // it calls stop, which must make decode return soon. It returns only when decode has.
 func (e *Events) Play(decode, stop func(), yield func(*event.Event) bool) {
-	e.belt, e.filling = NewBelt[batch](context.Background()), new(batch)
+	e.belt, e.filling = NewBelt[batch](context.Background(), Batches), new(batch)
 	go func() {
 		e.decoding.Lock()
 		decode()

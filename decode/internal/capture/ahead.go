@@ -70,8 +70,8 @@ type readAhead struct {
 	touched byte
 }
 
-func startReadAhead(ctx context.Context, f *file) {
-	a := &readAhead{belt: ahead.NewBelt[batch](ctx), filling: &batch{}, lent: &batch{}}
+func startReadAhead(ctx context.Context, batches int, f *file) {
+	a := &readAhead{belt: ahead.NewBelt[batch](ctx, batches), filling: &batch{}, lent: &batch{}}
 	f.decoder.ahead, a.filling.buffer = a, f.reader.TakeBuffers(a.swap)
 	go a.read(f)
 }

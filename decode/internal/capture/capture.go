@@ -32,6 +32,7 @@ type Decoder struct {
 	// ahead is set while the file is read on another goroutine, which then owns network and stage.
 	ahead      *readAhead
 	aheadUntil context.Context
+	aheadBy    int
 	network    *network.Decoder
 	stage      *vantage.Stage
 
@@ -85,9 +86,9 @@ func (d *Decoder) Several() bool {
 // KeysRead says, once every file is open, that no other input has keys to add.
 func (d *Decoder) KeysRead() { d.tcp.KeysComplete = !d.embedsKeys }
 
-// ReadAhead lets a trace of one capture use a second core. The reader of that file must never
-// block for good, and must fail once ctx is cancelled.
-func (d *Decoder) ReadAhead(ctx context.Context) { d.aheadUntil = ctx }
+// ReadAhead lets a trace of one capture be read so many batches ahead, on a second core. The reader of
+// that file must never block for good, and must fail once ctx is cancelled.
+func (d *Decoder) ReadAhead(ctx context.Context, batches int) { d.aheadUntil, d.aheadBy = ctx, batches }
 
 // ExpectRelay says that a stanza offered a relay. UDP with its address on that port, 3478 or
 // 3480 is then a call's, whatever its shape. The sink may call it.

@@ -34,7 +34,7 @@ type source struct {
 func (s *source) Next() (at time.Time, err error) {
 	d := s.decoder
 	if s.frames == aheadAfter && d.aheadUntil != nil && len(d.sources) == 1 {
-		startReadAhead(d.aheadUntil, s.file)
+		startReadAhead(d.aheadUntil, d.aheadBy, s.file)
 	}
 	if d.ahead != nil {
 		at, err = d.ahead.nextFrame(s)
