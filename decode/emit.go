@@ -8,16 +8,16 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capture"
 )
 
-// Events reads the trace. It can be ranged over once.
+// Events reads the trace. It can be ranged over once. Files are decoded some thousand events ahead on a
+// second core, and those events still come after the context is cancelled.
 func (t *Trace) Events() iter.Seq[*Event] {
 	return func(yield func(*Event) bool) {
-		if t.yield = yield; t.decodesAhead() {
-			t.ahead = new(ahead.Events)
-		}
 		defer func() { t.yield, t.ahead = nil, nil }()
-		if t.ahead != nil {
-			t.ahead.Play(t.merge, t.cancel, yield)
+		if t.decodesAhead() {
+			t.ahead = new(ahead.Events)
+			t.ahead.Play(t.merge, t.cancel, yield) // cancelling makes every read fail, which ends the merge
 		} else {
+			t.yield = yield
 			t.merge()
 		}
 	}
@@ -27,7 +27,7 @@ func (t *Trace) Events() iter.Seq[*Event] {
 func (t *Trace) mayReadAhead() bool { return !t.live && runtime.GOMAXPROCS(0) > 1 }
 
 // decodesAhead reports whether events are worth copying from one core to another. Those of a lone
-// capture without keys are not: finding its packets, which is done ahead anyway, is half of the work.
+// capture with no connection's key are not: finding its packets, which is done ahead anyway, is half of the work.
 func (t *Trace) decodesAhead() bool {
 	return t.mayReadAhead() && (len(t.inputs) > 1 || !t.has(captureKind) || t.keys.Len() > 0)
 }

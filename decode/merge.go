@@ -31,7 +31,8 @@ func (t *Trace) drain(in *input, until time.Time, alone bool) bool {
 		if in.next.Unix() != in.second {
 			t.tick(in, in.next)
 		}
-		if in.source.Decode(); alone && runner != nil {
+		in.source.Decode()
+		if alone && runner != nil {
 			in.count(runner.Run(in.second))
 		}
 		if !t.advance(in) {

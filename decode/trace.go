@@ -91,6 +91,7 @@ func Open(ctx context.Context, paths []string, opts Options) *Trace {
 // Close releases the inputs.
 func (t *Trace) Close() {
 	t.cancel()
+	defer t.pause()()
 	for _, in := range t.inputs {
 		in.close()
 	}
@@ -120,7 +121,8 @@ func (t *Trace) CallKeys(callID string) [][]byte {
 	return t.keys.CallKeys(callID)
 }
 
-// Inputs describes the captures and logs, as far as they have been read.
+// Inputs describes the captures and logs, as far as they have been read. While Events is under way or after
+// it was left early, that can be further than its last event.
 func (t *Trace) Inputs() []Input {
 	defer t.pause()()
 	var inputs []Input

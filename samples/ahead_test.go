@@ -105,7 +105,7 @@ func TestReadingAheadChangesNothing(t *testing.T) {
 func TestReadingAheadEndsWithTheTrace(t *testing.T) {
 	paths, _ := largeInputs(t)
 	for _, path := range paths {
-		for _, interrupt := range []bool{false, true} {
+		for _, way := range []string{"break", "cancel", "close"} {
 			synctest.Test(t, func(t *testing.T) {
 				ctx, cancel := context.WithCancel(t.Context())
 				defer cancel()
@@ -113,11 +113,13 @@ func TestReadingAheadEndsWithTheTrace(t *testing.T) {
 				defer trace.Close()
 				events := 0
 				for range trace.Events() {
-					if events++; events == 500 && !interrupt {
-						break
-					} else if events == 500 {
-						cancel()
+					if events++; events != 500 {
+						continue
 					}
+					if way == "break" {
+						break
+					}
+					map[string]func(){"cancel": cancel, "close": trace.Close}[way]()
 				}
 				if damaged := slices.ContainsFunc(trace.Notes(), func(n decode.Note) bool { return strings.Contains(n.Text, "cancel") }); events < 500 || damaged {
 					t.Errorf("%s: %d events, with the notes %v", filepath.Base(path), events, trace.Notes())

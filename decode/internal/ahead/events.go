@@ -8,10 +8,12 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/event"
 )
 
-// A batch is full at either limit.
+// A batch is full at any of these limits.
 const (
 	batchEvents = 1024
 	batchBytes  = 512 << 10
+	// batchActions keeps reports of progress coming where a trace has few events.
+	batchActions = 64
 )
 
 type batch struct {
@@ -30,7 +32,7 @@ type action struct {
 }
 
 // Events takes what decoders find on one goroutine, and plays it in the same order on another. So no
-// result depends on how far ahead the decoders are.
+// event depends on how far ahead the decoders are.
 type Events struct {
 	belt    *Belt[batch]
 	filling *batch
@@ -73,7 +75,7 @@ func (e *Events) Add(ev *event.Event) {
 	b := e.filling
 	b.events = slices.Grow(b.events, 1)[:len(b.events)+1]
 	kept := &b.events[len(b.events)-1]
-	// A log has millions of events, and none needs the larger half of the struct.
+	// A log has millions of events, and none needs the larger half of the struct, unless to clear what the last batch left there.
 	if ev.Kind.IsPacket() || kept.Kind.IsPacket() {
 		b.keep(&kept.Packet, &ev.Packet)
 	}
@@ -87,14 +89,13 @@ func (e *Events) Add(ev *event.Event) {
 
 // InTurn has the player do something after the events that have been added.
 func (e *Events) InTurn(do func()) {
-	const closureSize = 256
 	b := e.filling
-	b.actions, b.size = append(b.actions, action{len(b.events), do}), b.size+closureSize
+	b.actions = append(b.actions, action{len(b.events), do})
 	e.sendIfFull()
 }
 
 func (e *Events) sendIfFull() {
-	if len(e.filling.events) < batchEvents && e.filling.size < batchBytes {
+	if b := e.filling; len(b.events) < batchEvents && b.size < batchBytes && len(b.actions) < batchActions {
 		return
 	}
 	e.decoding.Unlock()
@@ -124,9 +125,9 @@ func copyTo[T byte | uint16](store *[]T, items []T) []T {
 
 func weigh(node *event.Node) int {
 	const nodeSize, attrSize = 128, 32
-	size := nodeSize + len(node.Data)
+	size := nodeSize + len(node.Tag) + len(node.Data)
 	for _, attr := range node.Attrs {
-		size += attrSize + len(attr.Value)
+		size += attrSize + len(attr.Name) + len(attr.Value)
 	}
 	for _, child := range node.Children {
 		size += weigh(child)

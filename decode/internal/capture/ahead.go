@@ -48,7 +48,8 @@ type batch struct {
 	copies []byte
 }
 
-// A header is all of a packet but its payload and size, so that the datagrams of a flow can share one.
+// A header is what the decoders need of a packet beside its payload, so that the datagrams of a flow can
+// share one. They do not look at its Passage.
 type header struct {
 	network.Packet
 	// missing counts the bytes that were not captured.

@@ -58,7 +58,7 @@ func (s *source) describe(c *client) {
 	}
 	if open := &c.open; open.blind != blind || open.resolution != resolution {
 		open.blind, open.resolution = blind, resolution
-		conn, blind, resolution := open.conn, blind, resolution
+		conn, blind, resolution := open.conn, blind, resolution // copies, or the originals would be on the heap for every line
 		s.sink.InTurn(func() { conn.Blind, conn.Resolution = blind, resolution })
 	}
 }

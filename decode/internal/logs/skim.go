@@ -85,7 +85,7 @@ func (s *source) skim(l *lines.Line) bool {
 		}
 	} else {
 		var isChatter bool
-		if e.tag, isChatter = s.sort(&e.record, message); !isChatter || !c.stamped || c.block != s.blocks || isQuoted(message) {
+		if e.tag, isChatter = s.classify(&e.record, message); !isChatter || !c.stamped || c.block != s.blocks || isQuoted(message) {
 			return false
 		}
 		s.stanzas++

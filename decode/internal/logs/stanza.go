@@ -59,7 +59,7 @@ func (s *source) malformed(r record, text []byte, err error) {
 
 // chatter takes a stanza that does not concern calls, and reports whether text was one.
 func (s *source) chatter(r *record, text []byte) bool {
-	tag, isChatter := s.sort(r, text)
+	tag, isChatter := s.classify(r, text)
 	if !isChatter {
 		return false
 	}
@@ -72,8 +72,8 @@ func (s *source) chatter(r *record, text []byte) bool {
 	return true
 }
 
-// sort tells chatter from what has to be parsed, and returns the Tag of its event.
-func (s *source) sort(r *record, text []byte) (eventTag string, isChatter bool) {
+// classify tells chatter from what has to be parsed, and returns the Tag of its event.
+func (s *source) classify(r *record, text []byte) (eventTag string, isChatter bool) {
 	tag := stanzatext.Tag(text)
 	if tag == nil || 1+len(tag) == len(text) {
 		return "", false
