@@ -8,7 +8,7 @@ import (
 	"github.com/calltrace/calltrace/decode/internal/capture"
 )
 
-// Events reads the trace. It can be ranged over once. Files are decoded some thousand events ahead on a
+// Events reads the trace. It can be ranged over once. Large files are decoded some thousand events ahead on a
 // second core, and those events still come after the context is cancelled.
 func (t *Trace) Events() iter.Seq[*Event] {
 	return func(yield func(*Event) bool) {
@@ -23,8 +23,12 @@ func (t *Trace) Events() iter.Seq[*Event] {
 	}
 }
 
-// mayReadAhead reports whether a second core can be put to use: a pipe may block for good.
-func (t *Trace) mayReadAhead() bool { return !t.live && runtime.GOMAXPROCS(0) > 1 }
+// mayReadAhead reports whether a second core can be put to use. A pipe may block for good, and a
+// small trace is read sooner than batches are set up.
+func (t *Trace) mayReadAhead() bool {
+	const leastSize = 1 << 20
+	return !t.live && t.total >= leastSize && runtime.GOMAXPROCS(0) > 1
+}
 
 // decodesAhead reports whether events are worth copying from one core to another. Those of a lone
 // capture with no connection's key are not: finding its packets, which is done ahead anyway, is half of the work.

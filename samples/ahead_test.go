@@ -92,8 +92,11 @@ func TestReadingAheadChangesNothing(t *testing.T) {
 			t.Errorf("%s: %d lines, want %d and at least %d", paths, len(got), len(want), least)
 		}
 	}
+	// With this key log, which opens nothing, any trace is large enough to be read ahead.
+	padding := filepath.Join(t.TempDir(), "padding.keys")
+	shareCheck(t, os.WriteFile(padding, bytes.Repeat([]byte("WA_CALL_KEY F00D "+strings.Repeat("ab", 32)+"\n"), 1<<14), 0o600))
 	for _, paths := range traces {
-		compare(paths, decode.Options{}, 2)
+		compare(append(paths, padding), decode.Options{}, 2)
 	}
 	for path := range slices.Chunk(large, 1) {
 		compare(path, decode.Options{KeyLogs: []string{keyLog}}, 3000)
