@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -29,10 +30,13 @@ func largeInputs(t *testing.T) (paths []string, keyLog string) {
 	synth.Run(1, synth.Output{Log: &log}, scenario.BusyClient(func() bool { return log.Len() > 2<<20 }))
 	middle := bytes.LastIndexByte(log.Bytes()[:log.Len()/2], '\n') + 1
 	keyLine := "WA_CALL_KEY CA11 " + strings.Repeat("ab", 32) + "\n"
+	// A connection that has been emitted changes when its log begins to have times.
+	untimed := regexp.MustCompile(`(?m)^[\d:.]+ `).ReplaceAll(log.Bytes()[:middle], nil)
 	folder := t.TempDir()
 	for name, content := range map[string][]byte{
 		"whole.pcap": capture.Bytes(), "cut.pcap": capture.Bytes()[:capture.Len()/2], "keys": keys.Bytes(),
 		"plain.log": log.Bytes(), "keyed.log": slices.Insert(slices.Clone(log.Bytes()), middle, []byte(keyLine)...),
+		"timed-late.log": append(untimed, log.Bytes()[middle:]...),
 	} {
 		path := filepath.Join(folder, name)
 		if err := os.WriteFile(path, content, 0o600); err != nil {
