@@ -5,12 +5,15 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"encoding/xml"
+	"errors"
 	"html"
+	"io"
 	"os"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"golang.org/x/text/encoding/unicode"
 
@@ -65,6 +68,29 @@ func TestSavedReportOpensInAnyForm(t *testing.T) {
 			t.Errorf("%s: %q, %v", name, verdict, err)
 		}
 	}
+}
+
+func TestARunOfWhiteSpaceTakesFewReads(t *testing.T) {
+	padded := bytes.Replace(savedBaseline(t), []byte(`"calls": [`), []byte(`"calls": [`+strings.Repeat(" ", 1<<20)), 1)
+	saved := newSavedReader(iotest.OneByteReader(bytes.NewReader(padded)), &shelf{})
+	reads := &readCounter{source: saved.part.R}
+	saved.part.R = reads
+	if err := saved.read(); err != nil || len(saved.report.calls) == 0 {
+		t.Errorf("%d calls, %v", len(saved.report.calls), err)
+	}
+}
+
+// A readCounter fails after as many reads as a buffer that doubles could ever need.
+type readCounter struct {
+	source io.Reader
+	reads  int
+}
+
+func (r *readCounter) Read(p []byte) (int, error) {
+	if r.reads++; r.reads > 32 {
+		return 0, errors.New("too many reads")
+	}
+	return r.source.Read(p)
 }
 
 func TestBrokenReportIsExplained(t *testing.T) {

@@ -34,8 +34,21 @@ type savedReader struct {
 var errSavedTooLarge = errors.New("the report is too large to compare; save fewer calls in each")
 
 func newSavedReader(r io.Reader, shelf *shelf) *savedReader {
-	part := &io.LimitedReader{R: r, N: maxSavedPart}
+	part := &io.LimitedReader{R: fillingReader{r}, N: maxSavedPart}
 	return &savedReader{report: sideReport{Report: &model.Report{}, shelf: shelf}, decoder: json.NewDecoder(part), part: part}
+}
+
+// A fillingReader reads all that it is asked for. json.Decoder scans a run of white space anew after
+// every read, so short reads would make its time grow with the square of the run.
+type fillingReader struct{ source io.Reader }
+
+func (r fillingReader) Read(p []byte) (n int, err error) {
+	for n < len(p) && err == nil {
+		var read int
+		read, err = r.source.Read(p[n:])
+		n += read
+	}
+	return n, err
 }
 
 func (s *savedReader) read() error {
