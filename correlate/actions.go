@@ -258,7 +258,9 @@ func (t *tracker) add(c *Call, s *Stanza) {
 		return
 	}
 	c.advance(s)
-	c.learnIdentities(s)
+	if c.learnIdentities(s); c.devicesLeftOut {
+		t.refuse(s.At, "a call names more than 512 devices; the rest of them are not followed, and their streams have no owner")
+	}
 	t.learnRelays(c, s)
 	t.adoptOrphans(c, s, s == c.end)
 }

@@ -14,6 +14,8 @@ type identities struct {
 	// aliases pairs each account's LID with its phone number, both ways.
 	aliases map[decode.JID]decode.JID
 	devices []decode.JID
+	// devicesLeftOut says that the stanzas name more than maxDevices.
+	devicesLeftOut bool
 	// revision changes with everything that keys and SSRCs are derived from.
 	revision int
 }
@@ -74,7 +76,11 @@ func (c *Call) pair(a, b decode.JID) {
 }
 
 func (c *Call) nameDevice(jid decode.JID) {
-	if jid.IsUser() && len(c.devices) < maxDevices && !slices.Contains(c.devices, jid) {
+	switch {
+	case c.devicesLeftOut || !jid.IsUser() || slices.Contains(c.devices, jid):
+	case len(c.devices) == maxDevices:
+		c.devicesLeftOut = true
+	default:
 		c.devices = append(c.devices, jid)
 		c.revision++
 	}

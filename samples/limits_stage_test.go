@@ -102,6 +102,32 @@ func (s *stage) goDirectAfter(crowd func(*synth.Call)) {
 	s.hangUp(call)
 }
 
+// joinCrowd plays a group call of so many accounts, in which only the last to be named stays and talks.
+func (s *stage) joinCrowd(accounts int) {
+	call := s.client.Incoming(s.NewAccount())
+	call.PeerOffersGroup()
+	call.Preaccept()
+	s.Wait(time.Second)
+	call.Accept()
+	s.Wait(100 * time.Millisecond)
+	for range accounts - 3 {
+		call.Seat(synth.Away, s.NewAccount())
+	}
+	last := s.NewAccount()
+	call.Seat(synth.Away, call.Peer)
+	call.Seat(synth.Connected, s.client.Account, last)
+	call.GroupUpdate(false)
+	call.MemberRekeys(last)
+	call.Join(call.Relays[0], synth.LinkOptions{Transport: synth.DataChannel})
+	voice := call.SenderOf(last)
+	voice.Start()
+	call.Local.Start()
+	s.Wait(6 * time.Second)
+	voice.Stop()
+	call.StopMedia()
+	call.Leave()
+}
+
 // logged writes a line of whatsmeow's.
 func (s *stage) logged(logger, format string, args ...any) {
 	fmt.Fprintf(s.file, "%s [%s DEBUG] %s\n", s.Now().Format("15:04:05.000"), logger, fmt.Sprintf(format, args...))

@@ -69,6 +69,9 @@ var limits = map[string]limit{
 			s.udp(0, 0, i%n == 0, append(words(0x8078<<16|i/n, i/n*960, 1000+i%n), make([]byte, 40)...))
 		}
 	}},
+	"devices": {doc: "one call names | 512", value: 512, note: "more than 512 devices", plant: func(s *stage, n int) {
+		s.joinCrowd(n)
+	}},
 	"line": {doc: "A line of a log", value: 4 << 20, margin: 512, note: "limit of 4 MiB", isLog: true, plant: func(s *stage, n int) {
 		s.logCall("Client", 1, measured+"<a>"+strings.Repeat("00", n/2)+"</a>")
 	}},

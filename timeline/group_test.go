@@ -36,6 +36,16 @@ func (s script) roster(seconds float64, states string) script {
 	return s.receives(seconds, callObject, update(int(10*seconds), states, `media="audio"`))
 }
 
+// crowd delivers a roster that calls so many further accounts, the last of which is connected.
+func (s script) crowd(seconds float64, accounts int) script {
+	users := ""
+	for i := range accounts - 1 {
+		users += fmt.Sprintf(`<user jid="9%d@lid" state="outgoing"/>`, i)
+	}
+	users += `<user jid="800@lid" state="connected"/></group_info>`
+	return s.receives(seconds, callObject, strings.Replace(update(int(10*seconds), "crr", ""), "</group_info>", users, 1))
+}
+
 func (s script) leaves(seconds float64) script { return s.sends(seconds, callObject, hangUp) }
 
 func (s script) endsForAll(seconds float64) script {
@@ -122,6 +132,8 @@ func TestOutcomesByRoster(t *testing.T) {
 			"the roster is cut off, but a key comes",
 			calling.receives(3, callObject, `<group_update cut="1"/>`).receives(3.1, peer, `<enc_rekey/>`).leaves(9), "outgoing answered, end 9",
 		},
+		{"the last account within the limit joins", calling.crowd(3, 509).leaves(9), "outgoing answered, accept 3, end 9"},
+		{"an account past the limit joins", calling.crowd(3, 511).leaves(9), "outgoing unknown, end 9"},
 		{"a cut roster drops nobody", inside.receives(9, callObject, `<group_update><group_info><user jid="100@lid" cut="1"/></group_info></group_update>`), "incoming answered, accept 3"},
 	}.check(t, func(built *timeline.Timeline) string {
 		return string(built.Call.Direction) + " " + turningPoints(built)

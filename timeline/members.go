@@ -49,11 +49,13 @@ type Member struct {
 
 // Member returns the member with a JID's account, or nil.
 func (t *Timeline) Member(jid decode.JID) *Member {
-	if m, known := t.members[jid.Account()]; known || !jid.IsUser() {
+	account := jid.Account()
+	if m, known := t.members[account]; known || !jid.IsUser() {
 		return m
 	}
+	// It can still be known in the other address space.
 	for _, m := range t.everyone {
-		if t.Call.Relate(m.Account, jid).Same() {
+		if m.Account.Server != account.Server && t.Call.Relate(m.Account, jid).Same() {
 			return m
 		}
 	}

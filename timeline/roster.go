@@ -102,14 +102,20 @@ func (t *Timeline) findSelf() decode.JID {
 
 // coverRosters adds what keeps the trace from showing who was in a group call.
 func (t *Timeline) coverRosters(list *spotList) {
-	listed := false
+	listed, accounts := false, map[decode.JID]bool{}
 	for _, s := range t.Call.Stanzas {
 		info := s.Roster()
 		listed = listed || info != nil
+		for _, user := range info.All("user") {
+			accounts[decode.ParseJID(user.Attr("jid")).Account()] = true
+		}
 		mayHoldOne := s.Is("group_update") || s.Node.Tag == "ack" && s.Request != nil && s.Request.Is("offer", "link_join")
 		if s.Dir == decode.Received && (info != nil && info.Cut || info == nil && mayHoldOne && s.Node.Cut) {
 			list.add(WholeRosters, bothWays, "the roster at "+s.At.String()+" is cut off")
 		}
+	}
+	if len(accounts) > maxMembers {
+		list.add(WholeRosters, bothWays, "the rosters name more than 512 accounts; the rest of them are not followed")
 	}
 	if listed && !t.self.IsUser() {
 		list.add(WholeRosters, bothWays, "the trace does not show which member is this client; give the log from its login on")

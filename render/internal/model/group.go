@@ -76,6 +76,7 @@ func (b *builder) partyOf(account decode.JID) string {
 		return string(timeline.Client)
 	case member != nil:
 		return member.Name
+	case b.t.Group: // one of too many to follow
 	case b.t.Call.Direction == correlate.Incoming:
 		return string(timeline.Caller)
 	case b.t.Call.Direction == correlate.Outgoing:
