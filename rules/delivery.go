@@ -116,9 +116,8 @@ func stanzaLost(p *pass) {
 
 // crossesEnd reports whether a stanza went out when the peer may have ended the call already.
 func (p *pass) crossesEnd(s *correlate.Stanza) bool {
-	return slices.ContainsFunc(p.received, func(end *correlate.Stanza) bool {
-		return end.Is("terminate") && (!p.Precedes(s, end) || p.Timed() && p.elapsed(s.Mark, end.Mark) < crossing)
-	})
+	end := p.peerEnd
+	return end != nil && (!p.Precedes(s, end) || p.Timed() && p.elapsed(s.Mark, end.Mark) < crossing)
 }
 
 // noAckOfOthers says so if the server acks nothing at all, as a test server may.

@@ -153,12 +153,12 @@ func (s script) log() string {
 	return log.String()
 }
 
-func (s script) timelines(t *testing.T) []*timeline.Timeline {
+func (s script) timelines(t testing.TB) []*timeline.Timeline {
 	t.Helper()
 	return timelinesOf(t, s.log())
 }
 
-func timelinesOf(t *testing.T, log string) []*timeline.Timeline {
+func timelinesOf(t testing.TB, log string) []*timeline.Timeline {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "client.log")
 	if err := os.WriteFile(path, []byte(log), 0o600); err != nil {

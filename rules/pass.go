@@ -21,6 +21,9 @@ type pass struct {
 	call *correlate.Call
 	// actions are the <call> stanzas, each once: a second delivery is left out.
 	actions, sent, received []*correlate.Stanza
+	// peerEnd is the first terminate received, and statelessVideo the first <video> that is cut off before its state.
+	// Rules ask for them once for each stanza.
+	peerEnd, statelessVideo *correlate.Stanza
 	// media is what the rules on silence share, worked out on first use.
 	media *mediaView
 
@@ -41,6 +44,12 @@ func newPass(t *timeline.Timeline, strict bool) *pass {
 			p.sent = append(p.sent, s)
 		} else {
 			p.received = append(p.received, s)
+		}
+		switch {
+		case s.Dir == decode.Received && s.Is("terminate"):
+			p.peerEnd = cmp.Or(p.peerEnd, s)
+		case s.Is("video") && s.Action.Attr("state") == "" && cutOff(s) != "":
+			p.statelessVideo = cmp.Or(p.statelessVideo, s)
 		}
 	}
 	return p

@@ -259,9 +259,7 @@ func (p *pass) showsAnswerTo(request *correlate.Stanza, until time.Time) bool {
 }
 
 func (p *pass) showsVideoStates() bool {
-	return !slices.ContainsFunc(p.actions, func(s *correlate.Stanza) bool {
-		return s.Is("video") && s.Action.Attr("state") == "" && !p.canCheck(cutOff(s))
-	})
+	return p.statelessVideo == nil || p.canCheck(cutOff(p.statelessVideo))
 }
 
 func videoAcceptUnrequested(p *pass) {
