@@ -93,6 +93,20 @@ func (r *readCounter) Read(p []byte) (int, error) {
 	return r.source.Read(p)
 }
 
+func TestCallsWithTooManyStepsAreComparedInAllElse(t *testing.T) {
+	var report model.Report
+	if err := json.Unmarshal(savedBaseline(t), &report); err != nil {
+		t.Fatal(err)
+	}
+	call := report.Calls[0]
+	call.Events = append(call.Events, slices.Repeat(call.Events[4:5], 4000)...)
+	long, _ := json.Marshal(report)
+	verdict, out, err := diffSaved(Options{}, long, long)
+	if verdict != "same" || err != nil || !strings.Contains(out, "Not compared: steps") || strings.Contains(out, "No step differs") {
+		t.Errorf("%q, %v:\n%s", verdict, err, out)
+	}
+}
+
 func TestBrokenReportIsExplained(t *testing.T) {
 	baseline := savedBaseline(t)
 	edit := func(from, to string) []byte { return bytes.Replace(baseline, []byte(from), []byte(to), 1) }

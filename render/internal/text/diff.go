@@ -73,7 +73,7 @@ func (p *Page) scenarios(d *model.Diff) {
 func (p *Page) Pair(pair *model.Pair, verbose bool) {
 	if pair.Parting != nil {
 		p.Para(Bold, "The builds part ways: ", Plain, pair.Parting.Text)
-	} else {
+	} else if slices.ContainsFunc(pair.Rows, func(row model.DiffRow) bool { return row.Status != model.RowIgnored }) {
 		p.Line("No step differs.")
 	}
 	if pooled := pair.Pooled(); pooled != "" {

@@ -146,7 +146,8 @@ type Result struct {
 // Compared reports whether there was anything that both sides show.
 func (r Result) Compared() bool {
 	return r.Verdict == regressed || len(r.Outside) > 0 || slices.ContainsFunc(r.Pairs, func(p Pair) bool {
-		return len(p.Changes) > 0 || slices.ContainsFunc(p.Rows, func(row Row) bool { return row.Status != ignored })
+		// Calls with too many steps to align are compared in all else.
+		return len(p.Changes) > 0 || len(p.Rows) > maxSteps || slices.ContainsFunc(p.Rows, func(row Row) bool { return row.Status != ignored })
 	})
 }
 

@@ -191,6 +191,9 @@ func TestTooManySteps(t *testing.T) {
 	if got := result.Pairs[0].NotCompared; len(got) != 1 || !strings.Contains(got[0], "more than 4000") {
 		t.Errorf("not compared: %q", got)
 	}
+	if !result.Compared() {
+		t.Error("the outcomes and findings count as nothing compared")
+	}
 }
 
 func BenchmarkBuilds(b *testing.B) {
