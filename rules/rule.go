@@ -109,7 +109,7 @@ func (r Rule) StrictSeverity() string {
 
 var catalogue = slices.Concat(ackRules, receiptRules, shapeRules, identityRules, answerRules, declineRules,
 	callingRules, deviceRules, deliveryRules, videoRules, controlRules, groupRules, rekeyRules,
-	endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, keyRules,
+	endingRules, latencyRules, relayRules, keepaliveRules, silenceRules, lossRules, keyRules,
 	soundRules, pictureRules, receptionRules, pacingRules)
 
 // All returns every rule, grouped by subject.
