@@ -39,17 +39,10 @@ func newSavedReader(r io.Reader, shelf *shelf) *savedReader {
 }
 
 // A fillingReader reads all that it is asked for. json.Decoder scans a run of white space anew after
-// every read, so short reads would make its time grow with the square of the run.
+// every read, so short reads would make its time grow with the square of the run. It ends with either kind of EOF.
 type fillingReader struct{ source io.Reader }
 
-func (r fillingReader) Read(p []byte) (n int, err error) {
-	for n < len(p) && err == nil {
-		var read int
-		read, err = r.source.Read(p[n:])
-		n += read
-	}
-	return n, err
-}
+func (r fillingReader) Read(p []byte) (int, error) { return io.ReadFull(r.source, p) }
 
 func (s *savedReader) read() error {
 	if _, err := s.token(); err != nil {
