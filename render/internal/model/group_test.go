@@ -3,6 +3,10 @@ package model
 import (
 	"fmt"
 	"testing"
+
+	"github.com/calltrace/calltrace/correlate"
+	"github.com/calltrace/calltrace/decode"
+	"github.com/calltrace/calltrace/timeline"
 )
 
 func TestALargeGroupSharesALane(t *testing.T) {
@@ -23,6 +27,16 @@ func TestALargeGroupSharesALane(t *testing.T) {
 			if label != want && (label != sharedLane || event.party != want) {
 				t.Errorf("of %d members, an event of %s is on lane %s, as that of %q", members, want, label, event.party)
 			}
+		}
+	}
+}
+
+func TestAnUnfollowedMemberIsNotTheCaller(t *testing.T) {
+	for group, want := range map[bool]string{false: "caller", true: "peer"} {
+		b := builder{t: &timeline.Timeline{Call: &correlate.Call{Direction: correlate.Incoming}}}
+		b.t.Group = group
+		if got := b.partyOf(decode.ParseJID("300@lid")); got != want {
+			t.Errorf("group %t: got %q, want %q", group, got, want)
 		}
 	}
 }
